@@ -1,0 +1,1 @@
+"""Benchmarks against open solvers, and reproductions of the papers' tables."""

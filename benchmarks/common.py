@@ -1,0 +1,62 @@
+"""What every benchmark shares: the data folder, timing, tables and result files.
+
+Import this module before NumPy, so that every peer runs on one thread.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+for _variable in ("OMP", "OPENBLAS", "MKL", "RAYON"):
+    os.environ.setdefault(f"{_variable}_NUM_THREADS", "1")
+
+ROOT = Path(__file__).resolve().parent.parent
+#: The public test problems, which are not part of the project.
+DATA = Path(os.environ.get("SOCCORE_DATA", ROOT.parent / "shared" / "data"))
+RESULTS = ROOT / "benchmarks" / "results"
+
+T = TypeVar("T")
+
+
+def best_time(work: Callable[[], T], repeats: int = 5, budget: float = 1.0) -> tuple[float, T]:
+    """The shortest time of `repeats` runs, or of as many as start within `budget` seconds."""
+    best, spent = math.inf, 0.0
+    for _ in range(repeats):
+        start = time.perf_counter()
+        outcome = work()
+        seconds = time.perf_counter() - start
+        best, spent = min(best, seconds), spent + seconds
+        if spent > budget:
+            break
+    return best, outcome
+
+
+def geometric_mean(values: Iterable[float]) -> float:
+    logs = [math.log(value) for value in values]
+    return math.exp(sum(logs) / len(logs)) if logs else math.nan
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """A Markdown table with aligned columns; floats get three significant digits."""
+    cells = [list(header)]
+    cells += [[f"{v:.3g}" if isinstance(v, float) else str(v) for v in row] for row in rows]
+    widths = [max(len(row[i]) for row in cells) for i in range(len(header))]
+    cells.insert(1, ["-" * width for width in widths])
+    return "\n".join(
+        "| " + " | ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)) + " |"
+        for row in cells
+    )
+
+
+def report(name: str, text: str, data: Any) -> None:
+    """Print a benchmark's text, and keep it with its JSON under benchmarks/results."""
+    print(text)
+    RESULTS.mkdir(exist_ok=True)
+    (RESULTS / f"{name}.md").write_text(text + "\n", encoding="utf-8")
+    (RESULTS / f"{name}.json").write_text(json.dumps(data, indent=1, default=float) + "\n")

@@ -1,0 +1,230 @@
+#include "common.hpp"
+
+#include <climits>
+
+#include "support/check.hpp"
+
+namespace soccore::bindings {
+namespace {
+
+using detail::join;
+using detail::require;
+using Reals = py::array_t<double, py::array::c_style | py::array::forcecast>;
+
+Reals to_reals(py::handle object, const char* name) {
+  if (Reals::check_(object)) return py::reinterpret_borrow<Reals>(object);
+  const py::array array = py::array::ensure(object);
+  const char kind = array ? array.dtype().kind() : 'O';
+  if (kind == 'f' || kind == 'i' || kind == 'u' || kind == 'b') return Reals::ensure(array);
+  const std::string found = kind == 'O' ? Py_TYPE(object.ptr())->tp_name
+                                        : "dtype " + std::string(py::str(array.dtype()));
+  throw py::type_error(join(name, " must be a rectangular array of real numbers, got ", found));
+}
+
+std::string shape_of(py::handle array) { return py::str(array.attr("shape")); }
+
+bool is_sparse(py::handle object) {
+  return !py::isinstance<py::array>(object) && py::hasattr(object, "tocsc");
+}
+
+/// Copies compressed columns, and returns whether their rows were sorted and distinct.
+template <class Index>
+bool copy_columns(py::handle csc, const char* name, SparseMatrix& matrix) {
+  using Indices = py::array_t<Index, py::array::c_style | py::array::forcecast>;
+  const Indices starts = Indices::ensure(csc.attr("indptr"));
+  const Indices rows = Indices::ensure(csc.attr("indices"));
+  const Reals values = to_reals(csc.attr("data"), name);
+  const char* corrupt = " is a corrupt sparse matrix: an index is out of range";
+  require(starts && rows && starts.size() == matrix.cols() + 1, name, corrupt);
+  const Index* start = starts.data();
+  const Index* row = rows.data();
+  const Index count = start[matrix.cols()];
+  require(start[0] == 0 && count >= 0 && count <= rows.size() && count <= values.size(), name,
+          corrupt);
+  require(count < INT_MAX / 2, name, " has ", count, " entries, and the limit is ", INT_MAX / 2);
+  matrix.resizeNonZeros(count);
+  bool canonical = true;
+  for (Eigen::Index j = 0; j < matrix.cols(); ++j) {
+    require(start[j] <= start[j + 1] && start[j + 1] <= count, name, corrupt);
+    Index previous = -1;
+    bool inside = true;
+    for (Index k = start[j]; k < start[j + 1]; previous = row[k++]) {
+      inside &= row[k] >= 0 && row[k] < matrix.rows();
+      canonical &= row[k] > previous;
+    }
+    require(inside, name, corrupt);
+  }
+  std::copy_n(start, matrix.cols() + 1, matrix.outerIndexPtr());
+  std::copy_n(row, count, matrix.innerIndexPtr());
+  std::copy_n(values.data(), count, matrix.valuePtr());
+  return canonical;
+}
+
+SparseMatrix from_scipy(py::handle object, const char* name) {
+  const py::tuple shape = object.attr("shape");
+  if (shape.size() == 1) return from_scipy(object.attr("reshape")(1, shape[0]), name);
+  require(shape.size() == 2, name, " must be a matrix, got ", shape.size(), " dimensions");
+  const auto rows = shape[0].cast<long long>();
+  const auto cols = shape[1].cast<long long>();
+  require(std::max(rows, cols) < INT_MAX / 4, name, " has shape (", rows, ", ", cols,
+          "), and the limit is ", INT_MAX / 4);
+  // Compressed rows are the compressed columns of the transpose.
+  const bool by_rows = object.attr("format").cast<std::string>() == "csr";
+  const py::object source = by_rows ? py::reinterpret_borrow<py::object>(object)  //
+                                    : object.attr("tocsc")();
+  SparseMatrix matrix(by_rows ? cols : rows, by_rows ? rows : cols);
+  const bool canonical = py::isinstance<py::array_t<int>>(source.attr("indices"))
+                             ? copy_columns<int>(source, name, matrix)
+                             : copy_columns<long long>(source, name, matrix);
+  if (!canonical) {
+    const py::object copy = source.attr("copy")();
+    copy.attr("has_sorted_indices") = false;
+    copy.attr("has_canonical_format") = false;
+    copy.attr("sum_duplicates")();
+    copy_columns<long long>(copy, name, matrix);
+  }
+  if (by_rows) return matrix.transpose();
+  return matrix;
+}
+
+}  // namespace
+
+Vector to_vector(py::handle array, const char* name) {
+  if (is_sparse(array)) return to_vector(array.attr("toarray")(), name);
+  const Reals reals = to_reals(array, name);
+  if (reals.ndim() > 2 || (reals.ndim() == 2 && reals.shape(0) != 1 && reals.shape(1) != 1)) {
+    throw py::value_error(join(name, " must be a vector, got shape ", shape_of(reals)));
+  }
+  return Eigen::Map<const Vector>(reals.data(), reals.size());
+}
+
+AnyMatrix to_matrix(py::handle matrix, const char* name) {
+  if (is_sparse(matrix)) {
+    // Eigen 3.4's sparse matrices cannot be moved, only swapped.
+    AnyMatrix sparse(std::in_place_type<SparseMatrix>);
+    from_scipy(matrix, name).swap(std::get<SparseMatrix>(sparse));
+    return sparse;
+  }
+  const Reals reals = to_reals(matrix, name);
+  if (reals.ndim() > 2) {
+    throw py::value_error(join(name, " must be a matrix, got shape ", shape_of(reals)));
+  }
+  const Eigen::Index rows = reals.ndim() == 2 ? reals.shape(0) : 1;
+  const Eigen::Index cols = reals.ndim() == 2 ? reals.shape(1) : reals.size();
+  return Matrix(Eigen::Map<const Matrix>(reals.data(), cols, rows).transpose());
+}
+
+SparseMatrix to_sparse(py::handle matrix, const char* name) {
+  if (matrix.is_none()) return {};
+  if (is_sparse(matrix)) return from_scipy(matrix, name);
+  const Matrix dense = std::get<Matrix>(to_matrix(matrix, name));
+  SparseMatrix sparse(dense.rows(), dense.cols());
+  sparse.reserve((dense.array() != 0).count());
+  for (Eigen::Index j = 0; j < dense.cols(); ++j) {
+    sparse.startVec(j);
+    for (Eigen::Index i = 0; i < dense.rows(); ++i) {
+      if (dense(i, j) != 0) sparse.insertBack(i, j) = dense(i, j);
+    }
+  }
+  sparse.finalize();
+  return sparse;
+}
+
+Cones to_cones(py::handle cones) {
+  Cones result(cones.attr("zero").cast<int>(), cones.attr("nonneg").cast<int>());
+  for (const py::handle size : cones.attr("soc")) result.soc.push_back(size.cast<int>());
+  return result;
+}
+
+Options to_options(py::handle options) {
+  const auto given = py::reinterpret_borrow<py::tuple>(options);
+  Options result;
+  result.tol = given[0].cast<double>();
+  if (!given[1].is_none()) result.max_iter = given[1].cast<int>();
+  result.time_limit = given[2].cast<double>();
+  result.threads = given[3].cast<int>();
+  if (const py::handle log = given[4]; !log.is_none()) {
+    result.verbose = true;
+    result.log = [log](std::string_view line) {
+      const py::gil_scoped_acquire gil;
+      log(line);
+    };
+  }
+  if (const py::handle callback = given[5]; !callback.is_none()) {
+    result.callback = [callback](const Iteration& now) {
+      const py::gil_scoped_acquire gil;
+      const Residuals& r = now.residuals;
+      const py::object x = now.x != nullptr ? py::object(to_python(*now.x)) : py::none();
+      return callback(now.iteration, now.objective, r.primal, r.dual, r.complementarity, now.step,
+                      now.mu, now.time, x)
+          .cast<bool>();
+    };
+  }
+  result.interrupt = [heartbeat = py::handle(given[6])] {
+    const py::gil_scoped_acquire gil;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    if (!heartbeat.is_none()) heartbeat();
+  };
+  Start& start = result.start;
+  Vector* const parts[] = {&start.x, &start.s, &start.z, &start.y, &start.bound_duals};
+  const py::tuple vectors = given[7];
+  for (size_t i = 0; i < vectors.size(); ++i) *parts[i] = to_vector(vectors[i], "start");
+  return result;
+}
+
+py::array_t<double> to_python(const Vector& v) {
+  py::array_t<double> array(v.size());
+  std::copy_n(v.data(), v.size(), array.mutable_data());
+  return array;
+}
+
+py::array_t<double> to_python(const Matrix& matrix) {
+  py::array_t<double> array({matrix.rows(), matrix.cols()});
+  Eigen::Map<Matrix>(array.mutable_data(), matrix.cols(), matrix.rows()) = matrix.transpose();
+  return array;
+}
+
+py::object to_python(const SparseMatrix& matrix) {
+  if (!matrix.isCompressed()) {
+    SparseMatrix compressed = matrix;
+    compressed.makeCompressed();
+    return to_python(compressed);
+  }
+  const py::tuple arrays =
+      py::make_tuple(py::array_t<double>(matrix.nonZeros(), matrix.valuePtr()),
+                     py::array_t<int>(matrix.nonZeros(), matrix.innerIndexPtr()),
+                     py::array_t<int>(matrix.cols() + 1, matrix.outerIndexPtr()));
+  return py::module_::import("scipy.sparse")
+      .attr("csc_array")(arrays, py::make_tuple(matrix.rows(), matrix.cols()));
+}
+
+py::dict to_python(const Result& result) {
+  py::array_t<double> history({static_cast<py::ssize_t>(result.history.size()), py::ssize_t{8}});
+  double* row = history.mutable_data();
+  for (const Iteration& it : result.history) {
+    const Residuals& r = it.residuals;
+    for (const double value : {static_cast<double>(it.iteration), it.objective, r.primal, r.dual,
+                               r.complementarity, it.step, it.mu, it.time}) {
+      *row++ = value;
+    }
+  }
+  py::dict fields;
+  fields["status"] = to_string(result.status);
+  fields["message"] = result.message;
+  fields["method"] = result.method;
+  fields["x"] = to_python(result.x);
+  fields["s"] = to_python(result.s);
+  fields["z"] = to_python(result.z);
+  fields["y"] = to_python(result.y);
+  fields["bound_duals"] = to_python(result.bound_duals);
+  fields["objective"] = result.objective;
+  fields["iterations"] = result.iterations;
+  fields["evaluations"] = result.evaluations;
+  fields["solve_time"] = result.solve_time;
+  const Residuals& r = result.residuals;
+  fields["residuals"] = py::make_tuple(r.primal, r.dual, r.complementarity);
+  fields["history"] = history;
+  return fields;
+}
+
+}  // namespace soccore::bindings

@@ -1,0 +1,8 @@
+// The whole public interface.
+#pragma once
+
+#include "soccore/cones.hpp"
+#include "soccore/conic.hpp"
+#include "soccore/nonlinear_problem.hpp"
+#include "soccore/options.hpp"
+#include "soccore/result.hpp"

@@ -1,0 +1,118 @@
+// Operations on one second-order cone, and the loops over a product of them.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <type_traits>
+
+#include "soccore/cones.hpp"
+
+namespace soccore::detail {
+
+/// Calls visit(offset, size) for each nonnegative row, as a cone of size 1, and each cone.
+template <class Visit>
+void for_each_cone(const Cones& cones, Visit&& visit) {
+  int offset = cones.zero;
+  for (int i = 0; i < cones.nonneg; ++i) visit(offset++, 1);
+  for (const int size : cones.soc) {
+    visit(offset, size);
+    offset += size;
+  }
+}
+
+/// Calls visit(index, offset, size) for each second-order cone. The commonest sizes arrive as
+/// compile-time constants, so that a generic lambda's loops unroll.
+template <class Visit>
+void for_each_soc(const Cones& cones, Visit&& visit) {
+  int offset = cones.zero + cones.nonneg;
+  const int count = static_cast<int>(cones.soc.size());
+  for (int index = 0; index < count; ++index) {
+    const int size = cones.soc[index];
+    if (size == 3) {
+      visit(index, offset, std::integral_constant<int, 3>{});
+    } else if (size == 4) {
+      visit(index, offset, std::integral_constant<int, 4>{});
+    } else {
+      visit(index, offset, size);
+    }
+    offset += size;
+  }
+}
+
+/// ūᵀv̄: the inner product without the scalar entries.
+inline double tail_dot(const double* u, const double* v, int size) {
+  double even = 0;
+  double odd = 0;
+  int i = 1;
+  for (; i + 1 < size; i += 2) {
+    even += u[i] * v[i];
+    odd += u[i + 1] * v[i + 1];
+  }
+  return (i < size ? even + u[i] * v[i] : even) + odd;
+}
+
+/// ‖v̄‖ of a vector whose squares overflow or underflow.
+double rescaled_tail_norm(const double* v, int size);
+
+/// ‖v̄‖
+inline double tail_norm(const double* v, int size) {
+  const double squares = tail_dot(v, v, size);
+  return squares > 1e-290 && squares < 1e290 ? std::sqrt(squares) : rescaled_tail_norm(v, size);
+}
+
+/// v₀² − ‖v̄‖², as a product so that it keeps its digits near the boundary.
+inline double determinant(const double* v, int size) {
+  const double norm = tail_norm(v, size);
+  return (v[0] - norm) * (v[0] + norm);
+}
+
+/// out = u∘v; out may be either operand.
+inline void jordan_product(const double* u, const double* v, int size, double* out) {
+  const double u0 = u[0];
+  const double v0 = v[0];
+  out[0] = u0 * v0 + tail_dot(u, v, size);
+  for (int i = 1; i < size; ++i) out[i] = u0 * v[i] + v0 * u[i];
+}
+
+/// Solves u∘out = v, given det(u); out may be v.
+inline void jordan_divide(const double* u, double det, const double* v, int size, double* out) {
+  const double head = (u[0] * v[0] - tail_dot(u, v, size)) / det;
+  const double scale = 1 / u[0];
+  for (int i = 1; i < size; ++i) out[i] = (v[i] - head * u[i]) * scale;
+  out[0] = head;
+}
+
+/// Applies a scalar function to the eigenvalues of v; out may be v.
+template <class Function>
+void map_spectrum(const double* v, int size, double* out, Function&& function) {
+  const double norm = tail_norm(v, size);
+  const double lower = function(v[0] - norm);
+  const double upper = function(v[0] + norm);
+  const double scale = norm > 0 ? 0.5 * (upper - lower) / norm : 0;
+  out[0] = 0.5 * (lower + upper);
+  for (int i = 1; i < size; ++i) out[i] = scale * v[i];
+}
+
+/// The projection on the cone; out may be v.
+inline void project_block(const double* v, int size, double* out) {
+  const double norm = tail_norm(v, size);
+  const bool inside = v[0] >= norm;
+  const double head = inside ? v[0] : std::max(0.5 * (v[0] + norm), 0.0);
+  const double scale = inside ? 1 : head > 0 ? head / norm : 0;
+  out[0] = head;
+  for (int i = 1; i < size; ++i) out[i] = scale * v[i];
+}
+
+/// The largest t that keeps v + t·direction in the cone, for v in it.
+double block_step(const double* v, const double* direction, int size);
+
+/// The smallest eigenvalue of v over all cones, without the zero rows; infinity if there are none.
+double smallest_eigenvalue(const double* v, const Cones& cones);
+
+/// The largest entry of v − project(v), zero rows included: how far v is from K.
+double cone_violation(const double* v, const Cones& cones);
+
+/// v += amount·e, where e is the identity of each cone.
+void add_identity(double* v, double amount, const Cones& cones);
+
+}  // namespace soccore::detail

@@ -1,0 +1,75 @@
+// Symmetric block-diagonal operators that share a Jordan frame with each cone.
+#pragma once
+
+#include <vector>
+
+#include "cones/blocks.hpp"
+
+namespace soccore::detail {
+
+/// The eigenvalues of one block, whose unit axis is w: `upper` along (1, w), `lower` along
+/// (1, −w), and `rest` on all that is orthogonal to both. A cone of size 1 has upper = lower.
+struct BlockSpectrum {
+  double upper = 1;
+  double lower = 1;
+  double rest = 1;
+
+  BlockSpectrum inverse() const { return {1 / upper, 1 / lower, 1 / rest}; }
+};
+
+/// out = block·v, with the axis in axis[1..size); out may be v.
+inline void apply_block(const BlockSpectrum& block, const double* axis, const double* v, int size,
+                        double* out) {
+  const double along = tail_dot(axis, v, size);
+  const double upper = 0.5 * block.upper * (v[0] + along);
+  const double lower = 0.5 * block.lower * (v[0] - along);
+  const double shift = (upper - lower) - block.rest * along;
+  out[0] = upper + lower;
+  for (int i = 1; i < size; ++i) out[i] = block.rest * v[i] + shift * axis[i];
+}
+
+/// Scalings, Arw(v), quadratic representations and the Jacobians of projections and of smoothing
+/// functions all have this form: a multiple of the identity plus rank two, per cone.
+struct ConeOperator {
+  /// On zero and nonnegative rows, the diagonal. On a cone's tail, its unit axis.
+  Vector rows;
+  /// One per second-order cone.
+  std::vector<BlockSpectrum> blocks;
+
+  /// The identity on the cones, and 0 on the zero rows.
+  void set_identity(const Cones& cones);
+  /// Takes a cone's axis from v (any unit vector when v̄ = 0), and returns ‖v̄‖.
+  double set_axis(int offset, const double* v, int size);
+  /// W², the Nesterov–Todd scaling of interior s and z with W²z = s. Zero rows are left alone.
+  void set_nesterov_todd(const Cones& cones, const double* s, const double* z);
+
+  /// out = H·v; out may be v.
+  void apply(const Cones& cones, const double* v, double* out) const;
+  /// out = H⁻¹v on the cones, and 0 on the zero rows; out may be v.
+  void apply_inverse(const Cones& cones, const double* v, double* out) const;
+  /// The explicit matrix, with a dense block for each cone.
+  SparseMatrix to_matrix(const Cones& cones) const;
+};
+
+/// The Nesterov–Todd scaling W of one cone, with Wz = W⁻¹s. It writes the axis.
+inline BlockSpectrum nesterov_todd_block(const double* s, const double* z, int size, double* axis) {
+  const double s_root = std::sqrt(determinant(s, size));
+  const double z_root = std::sqrt(determinant(z, size));
+  const double s_scale = 1 / s_root;
+  const double z_scale = 1 / z_root;
+  for (int i = 1; i < size; ++i) axis[i] = s[i] * s_scale - z[i] * z_scale;
+  const double norm = std::sqrt(tail_dot(axis, axis, size));
+  if (norm > 1e-150) {
+    const double scale = 1 / norm;
+    for (int i = 1; i < size; ++i) axis[i] *= scale;
+  } else {
+    for (int i = 1; i < size; ++i) axis[i] = i == 1;
+  }
+  const double overlap = (s[0] * z[0] + tail_dot(s, z, size)) * s_scale * z_scale;
+  const double head = s[0] * s_scale + z[0] * z_scale;
+  const double stretch = (head + norm) / std::sqrt(2 + 2 * std::max(overlap, 1.0));
+  const double eta = std::sqrt(s_root * z_scale);
+  return {eta * stretch, eta / stretch, eta};
+}
+
+}  // namespace soccore::detail

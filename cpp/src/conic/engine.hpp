@@ -1,0 +1,37 @@
+// The conic interior-point method, for users' problems and for other methods' subproblems.
+#pragma once
+
+#include <memory>
+
+#include "soccore/conic.hpp"
+#include "support/monitor.hpp"
+
+namespace soccore::detail {
+
+class ConicEngine {
+ public:
+  explicit ConicEngine(const methods::InteriorPoint& settings = {});
+  ~ConicEngine();
+
+  /// Takes a valid problem, which must stay as it is until the solves on it are over. The analysis
+  /// is kept while the patterns stay the same; `matrices_changed = false` promises that A and P
+  /// have the values of the last load too.
+  void load(const ConicProblem& problem, bool matrices_changed = true);
+
+  /// A subproblem's solve: it logs nothing, and lets TimeUp through to the outer method.
+  const Result& solve(double tol);
+
+  /// A user's solve. Fills x, s, z, the objective and the residuals, and returns the status. A
+  /// `start` with x and z is blended with the central path; one with x alone is not used.
+  Status solve(Monitor& monitor, Result& result, const Start* start = nullptr);
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+/// Judges result.x and result.z against the problem's own data: sets s, the objective and the
+/// residuals. `work` is scratch space that a caller keeps, so that nothing is allocated.
+void assess_conic(const ConicProblem& problem, Result& result, Vector& work);
+
+}  // namespace soccore::detail

@@ -1,0 +1,46 @@
+// A valid conic problem with the state that its solves keep: the choice of method, and updates.
+#pragma once
+
+#include "conic/engine.hpp"
+
+namespace soccore::detail {
+
+/// The methods' state for a problem that somebody else owns.
+class ConicDriver {
+ public:
+  ConicDriver(const ConicProblem& problem, const ConicMethod& method);
+
+  /// Says that the problem's data has changed since the last solve.
+  void invalidate(bool matrices);
+  void solve(const Options& options, const Start& start, Result& result);
+
+ private:
+  Status interior_point(Monitor& monitor, const Start& start, Result& result);
+
+  const ConicProblem& problem_;
+  ConicMethod method_;
+  ConicEngine engine_;
+  bool vectors_stale_ = true;
+  bool matrices_stale_ = true;
+};
+
+class ConicSession {
+ public:
+  ConicSession(ConicProblem problem, const ConicMethod& method);
+  ConicSession(const ConicSession&) = delete;
+  ConicSession& operator=(const ConicSession&) = delete;
+
+  void update(const ConicSolver::Update& changes);
+  const Result& solve(const Options& options, const Start& start);
+  const ConicProblem& problem() const { return problem_; }
+
+ private:
+  ConicProblem problem_;
+  ConicDriver driver_;
+  Result result_;
+};
+
+/// solve() for a problem that has been validated already.
+Result solve_valid(const ConicProblem& problem, const ConicMethod& method, const Options& options);
+
+}  // namespace soccore::detail

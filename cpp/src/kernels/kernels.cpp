@@ -1,0 +1,254 @@
+// Compiled once per instruction set. Everything but the table at the end has internal linkage.
+#include "kernels/kernels.hpp"
+
+#include "kernels/simd.hpp"
+
+namespace soccore::detail {
+namespace {
+
+// ---- Matrix times vector ----
+
+/// y += Σ weights[j]·column j, over `Count` columns.
+template <int Count>
+inline void add_columns(int m, const double* a, long lda, const double* weights, double* y) {
+  double w[Count];
+  for (int j = 0; j < Count; ++j) w[j] = weights[j];
+  int i = 0;
+  for (; i + lanes <= m; i += lanes) {
+    Pack total = load(y + i);
+    for (int j = 0; j < Count; ++j) total += w[j] * load(a + j * lda + i);
+    store(y + i, total);
+  }
+  if (i >= m) return;
+  Pack total = load_first(y + i, m - i);
+  for (int j = 0; j < Count; ++j) total += w[j] * load_first(a + j * lda + i, m - i);
+  store_first(y + i, total, m - i);
+}
+
+/// y[j] += alpha·(column j)ᵀx, over `Count` columns.
+template <int Count>
+inline void dot_columns(int m, double alpha, const double* a, long lda, const double* x,
+                        double* y) {
+  Pack total[Count] = {};
+  int i = 0;
+  for (; i + lanes <= m; i += lanes) {
+    const Pack part = load(x + i);
+    for (int j = 0; j < Count; ++j) total[j] += part * load(a + j * lda + i);
+  }
+  if (i < m) {
+    const Pack part = load_first(x + i, m - i);
+    for (int j = 0; j < Count; ++j) total[j] += part * load_first(a + j * lda + i, m - i);
+  }
+  for (int j = 0; j < Count; ++j) y[j] += alpha * sum(total[j]);
+}
+
+double dot(int n, const double* x, const double* y) {
+  Pack total[4] = {};
+  int i = 0;
+  for (; i + 4 * lanes <= n; i += 4 * lanes) {
+    for (int j = 0; j < 4; ++j) total[j] += load(x + i + j * lanes) * load(y + i + j * lanes);
+  }
+  for (; i < n; i += lanes) total[0] += load_first(x + i, n - i) * load_first(y + i, n - i);
+  return sum((total[0] + total[1]) + (total[2] + total[3]));
+}
+
+void axpy(int n, double alpha, const double* x, double* y) { add_columns<1>(n, x, 0, &alpha, y); }
+
+inline void gemv(int m, int n, double alpha, const double* a, long lda, const double* x,
+                 double* y) {
+  for (int j = 0; j < n; j += 4) {
+    double weights[4];
+    const int count = smaller(4, n - j);
+    for (int t = 0; t < count; ++t) weights[t] = alpha * x[j + t];
+    const double* block = a + j * lda;
+    if (count == 4) add_columns<4>(m, block, lda, weights, y);
+    if (count == 3) add_columns<3>(m, block, lda, weights, y);
+    if (count == 2) add_columns<2>(m, block, lda, weights, y);
+    if (count == 1) add_columns<1>(m, block, lda, weights, y);
+  }
+}
+
+inline void gemv_transposed(int m, int n, double alpha, const double* a, long lda, const double* x,
+                            double* y) {
+  for (int j = 0; j < n; j += 4) {
+    const int count = smaller(4, n - j);
+    const double* block = a + j * lda;
+    if (count == 4) dot_columns<4>(m, alpha, block, lda, x, y + j);
+    if (count == 3) dot_columns<3>(m, alpha, block, lda, x, y + j);
+    if (count == 2) dot_columns<2>(m, alpha, block, lda, x, y + j);
+    if (count == 1) dot_columns<1>(m, alpha, block, lda, x, y + j);
+  }
+}
+
+// ---- Matrix times matrix ----
+
+// A tile of C stays in registers: three packs high, and as wide as the register file allows.
+constexpr int tile_rows = 3 * lanes;
+constexpr int tile_cols = lanes == 8 ? 8 : 4;
+// A strip of A this deep fits the first-level cache, and a block of B this wide the second.
+constexpr int block_depth = 128;
+constexpr int block_cols = 192;
+
+struct alignas(64) Packed {
+  double a[tile_rows * block_depth];
+  double b[block_cols * block_depth + lanes];
+};
+thread_local Packed packed;
+
+/// Adds one tile, whose corner is (row, col), from a strip of A and a packed strip of B.
+template <int Packs>
+inline void multiply_tile(const Product& p, int row, int col, int depth, const double* a, long lda,
+                          const double* b) {
+  Pack total[tile_cols][Packs] = {};
+  for (int l = 0; l < depth; ++l, a += lda, b += tile_cols) {
+    Pack part[Packs];
+#pragma GCC unroll 3
+    for (int i = 0; i < Packs; ++i) part[i] = load(a + i * lanes);
+#pragma GCC unroll 8
+    for (int j = 0; j < tile_cols; ++j) {
+#pragma GCC unroll 3
+      for (int i = 0; i < Packs; ++i) total[j][i] += part[i] * b[j];
+    }
+  }
+  const int height = smaller(Packs * lanes, p.m - row);
+  const int width = smaller(tile_cols, p.n - col);
+  if (p.rows == nullptr || p.rows[row + height - 1] - p.rows[row] == height - 1) {
+    double* corner = p.c + (p.rows == nullptr ? row : p.rows[row]);
+#pragma GCC unroll 8
+    for (int j = 0; j < tile_cols; ++j) {
+      if (j >= width) break;
+      double* c = corner + (p.cols == nullptr ? col + j : p.cols[col + j]) * p.ldc;
+#pragma GCC unroll 3
+      for (int i = 0; i < Packs - 1; ++i) store(c + i * lanes, load(c + i * lanes) + total[j][i]);
+      const int last = (Packs - 1) * lanes;
+      store_first(c + last, load_first(c + last, height - last) + total[j][Packs - 1],
+                  height - last);
+    }
+    return;
+  }
+  double tile[tile_cols][Packs * lanes];
+#pragma GCC unroll 8
+  for (int j = 0; j < tile_cols; ++j) {
+#pragma GCC unroll 3
+    for (int i = 0; i < Packs; ++i) store(tile[j] + i * lanes, total[j][i]);
+  }
+  const int* rows = p.rows + row;
+  for (int j = 0; j < width; ++j) {
+    double* c = p.c + p.cols[col + j] * p.ldc;
+    for (int i = 0; i < height; ++i) c[rows[i]] += tile[j][i];
+  }
+}
+
+/// Multiplies the strip of A that starts at `row` with the packed columns [first, end) of B.
+template <int Packs>
+void multiply_strip(const Product& p, int row, int first, int end, int depth, const double* a,
+                    Packed& buffer) {
+  const int height = p.m - row;
+  long lda = p.lda;
+  if (p.lower) end = smaller(end, row + Packs * lanes);
+  if (height < Packs * lanes || end - first > tile_cols) {
+    for (int l = 0; l < depth; ++l) {
+      for (int i = 0; i < Packs * lanes; i += lanes) {
+        store(buffer.a + l * Packs * lanes + i, load_first(a + l * lda + i, height - i));
+      }
+    }
+    a = buffer.a;
+    lda = Packs * lanes;
+  }
+  for (int col = first; col < end; col += tile_cols) {
+    multiply_tile<Packs>(p, row, col, depth, a, lda, buffer.b + (col - first) * depth);
+  }
+}
+
+void pack_columns(const Product& p, int first, int end, int start, int depth, double* to) {
+  for (int col = first; col < end; col += tile_cols) {
+    for (int l = start; l < start + depth; ++l, to += tile_cols) {
+      const double scale = p.d == nullptr ? p.alpha : p.alpha * p.d[l];
+      for (int j = 0; j < tile_cols; j += lanes) {
+        const int count = end - col - j;
+        store(to + j, count > 0 ? scale * load_first(p.b + l * p.ldb + col + j, count) : Pack{});
+      }
+    }
+  }
+}
+
+void product(const Product& p) {
+  Packed& buffer = packed;
+  for (int start = 0; start < p.k; start += block_depth) {
+    const int depth = smaller(block_depth, p.k - start);
+    for (int first = 0; first < p.n; first += block_cols) {
+      const int end = smaller(p.n, first + block_cols);
+      pack_columns(p, first, end, start, depth, buffer.b);
+      for (int row = p.lower ? first : 0; row < p.m; row += tile_rows) {
+        const double* a = p.a + start * p.lda + row;
+        if (p.m - row > 2 * lanes) {
+          multiply_strip<3>(p, row, first, end, depth, a, buffer);
+        } else if (p.m - row > lanes) {
+          multiply_strip<2>(p, row, first, end, depth, a, buffer);
+        } else {
+          multiply_strip<1>(p, row, first, end, depth, a, buffer);
+        }
+      }
+    }
+  }
+}
+
+// ---- Factorisation and substitution ----
+
+constexpr int narrow_panel = 8;
+
+void factor_narrow(int m, int n, double* a, long lda, double* d, const signed char* signs,
+                   Pivots& pivots) {
+  for (int j = 0; j < n; ++j) {
+    double* column = a + j * lda + j;
+    double weights[narrow_panel];
+    for (int l = 0; l < j; ++l) weights[l] = a[l * lda + j] * d[l];
+    gemv(m - j, j, -1, a + j, lda, weights, column);
+    d[j] = accept_pivot(column[0], signs[j], pivots);
+    const double scale = 1 / d[j];
+    for (int i = 0; i < m - j; i += lanes) {
+      store_first(column + i, scale * load_first(column + i, m - j - i), m - j - i);
+    }
+  }
+}
+
+void factor_panel(int m, int n, double* a, long lda, double* d, const signed char* signs,
+                  Pivots& pivots) {
+  if (n <= narrow_panel) return factor_narrow(m, n, a, lda, d, signs, pivots);
+  const int half = (n / 2 + narrow_panel - 1) / narrow_panel * narrow_panel;
+  double* rest = a + half * lda + half;
+  factor_panel(m, half, a, lda, d, signs, pivots);
+  product({m - half, n - half, half, -1, a + half, lda, a + half, lda, d, rest, lda, true});
+  factor_panel(m - half, n - half, rest, lda, d + half, signs + half, pivots);
+}
+
+void forward(int m, int n, const double* a, long lda, double* x) {
+  for (int first = 0; first < n; first += 4) {
+    const int end = smaller(n, first + 4);
+    for (int j = first; j < end; ++j) {
+      for (int i = j + 1; i < end; ++i) x[i] -= a[j * lda + i] * x[j];
+    }
+    gemv(m - end, end - first, -1, a + first * lda + end, lda, x + first, x + end);
+  }
+}
+
+void backward(int m, int n, const double* a, long lda, double* x) {
+  for (int first = (n - 1) / 4 * 4; first >= 0; first -= 4) {
+    const int end = smaller(n, first + 4);
+    gemv_transposed(m - end, end - first, -1, a + first * lda + end, lda, x + end, x + first);
+    for (int j = end - 2; j >= first; --j) {
+      for (int i = j + 1; i < end; ++i) x[j] -= a[j * lda + i] * x[i];
+    }
+  }
+}
+
+}  // namespace
+
+#define SOCCORE_TABLE_OF(level)         \
+  extern const Kernels level##_kernels; \
+  const Kernels level##_kernels = {     \
+      #level, dot, axpy, gemv, gemv_transposed, product, factor_panel, forward, backward}
+#define SOCCORE_TABLE(level) SOCCORE_TABLE_OF(level)
+SOCCORE_TABLE(SOCCORE_LEVEL);
+
+}  // namespace soccore::detail

@@ -1,0 +1,69 @@
+// Dense kernels on column-major arrays. Only raw pointers cross this border: each instruction set
+// has its own copy of kernels.cpp, and a shared inline function could leak from one to another.
+#pragma once
+
+namespace soccore::detail {
+
+/// C += alpha·A·diag(d)·Bᵀ, with A m × k and B n × k.
+struct Product {
+  int m, n, k;
+  double alpha;
+  const double* a;
+  long lda;
+  const double* b;
+  long ldb;
+  const double* d;  ///< Null for the identity.
+  double* c;
+  long ldc;
+  bool lower = false;         ///< Entries above the diagonal may be left out, or overwritten.
+  const int* rows = nullptr;  ///< With `cols`, entry (i, j) goes to C(rows[i], cols[j]).
+  const int* cols = nullptr;
+};
+
+/// How a factorisation treats its pivots, and what it found.
+struct Pivots {
+  bool enforce_signs = true;  ///< Whether a pivot of the wrong sign is replaced, like a tiny one.
+  double tiny = 1e-13;
+  double replacement = 2e-7;
+  int negative = 0;
+  int replaced = 0;
+
+};
+
+/// The pivot to use in place of `pivot`. It is static so that each instruction set keeps its own.
+static inline double accept_pivot(double pivot, int sign, Pivots& pivots) {
+  const double size = pivots.enforce_signs ? pivot * sign : __builtin_fabs(pivot);
+  if (!(size > pivots.tiny)) {
+    // A pivot of the wrong sign is rounding noise, so its size is the noise's size.
+    pivot = sign * (-size > pivots.replacement ? -size : pivots.replacement);
+    ++pivots.replaced;
+  }
+  pivots.negative += pivot < 0;
+  return pivot;
+}
+
+struct Kernels {
+  const char* level;
+  double (*dot)(int n, const double* x, const double* y);
+  /// y += alpha·x
+  void (*axpy)(int n, double alpha, const double* x, double* y);
+  /// y += alpha·A·x
+  void (*gemv)(int m, int n, double alpha, const double* a, long lda, const double* x, double* y);
+  /// y += alpha·Aᵀx
+  void (*gemv_transposed)(int m, int n, double alpha, const double* a, long lda, const double* x,
+                          double* y);
+  void (*product)(const Product& product);
+  /// LDLᵀ in place of the first n columns of a symmetric matrix with m rows, from its lower
+  /// triangle. `signs` holds each pivot's expected sign, ±1.
+  void (*factor_panel)(int m, int n, double* a, long lda, double* d, const signed char* signs,
+                       Pivots& pivots);
+  /// Forward substitution with such a panel's unit lower trapezoid, on a vector of m entries.
+  void (*forward)(int m, int n, const double* a, long lda, double* x);
+  /// Back substitution with its transpose, which changes the first n entries.
+  void (*backward)(int m, int n, const double* a, long lda, double* x);
+};
+
+/// The best kernels that the processor runs, capped by the environment variable SOCCORE_KERNELS.
+const Kernels& kernels();
+
+}  // namespace soccore::detail

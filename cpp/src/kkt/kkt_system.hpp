@@ -1,0 +1,80 @@
+// The Newton system that every second-order method solves:
+//
+//   [ P + shift·I   Aᵀ ] [ x ]   [ rhs_x ]
+//   [ A            −H  ] [ z ] = [ rhs_z ]
+//
+// H is positive definite on the cones and nonnegative on the zero rows. Vectors are stacked (x, z).
+#pragma once
+
+#include <memory>
+
+#include "cones/cone_operator.hpp"
+#include "linalg/row_matrix.hpp"
+
+namespace soccore::detail {
+
+class KktBackend;
+
+enum class KktKind { automatic, dense, sparse };
+
+struct KktTerms {
+  double shift = 0;  ///< Part of the system.
+  /// Added to the factors alone, and taken out again by refinement: on x, on the zero rows and on
+  /// the cones.
+  double primal_regularisation = 1e-9;
+  double dual_regularisation = 1e-9;
+  double cone_regularisation = 0;
+  /// P may be indefinite: pivots keep their signs, and the report says what they were.
+  bool indefinite = false;
+};
+
+struct KktReport {
+  /// Negative eigenvalues beyond the one per row that a convex problem has. It is 0 when P + shift
+  /// is positive definite where the constraints leave x free.
+  int extra_negative = 0;
+  /// Pivots that were tiny, or of the wrong sign when P is semidefinite.
+  int replaced = 0;
+};
+
+class KktSystem {
+ public:
+  KktSystem();
+  KktSystem(const KktSystem&) = delete;
+  KktSystem& operator=(const KktSystem&) = delete;
+  ~KktSystem();
+
+  /// Picks a back end from the patterns; call it again when one changes. P holds both triangles.
+  /// The arguments must outlive the system, and each factor() reads their current values.
+  void analyse(const RowMatrix& P, const RowMatrix& A, const Cones& cones,
+               KktKind kind = KktKind::automatic);
+
+  /// H must stay as it is while the factors are in use.
+  KktReport factor(const ConeOperator& H, const KktTerms& terms = {});
+
+  /// One pass through the regularised factors, in place; `second` may be null.
+  void solve(double* first, double* second = nullptr);
+
+  /// Solves, and refines until the residual's largest entry is under tol times the right-hand
+  /// side's, or stops falling. Returns the ratio reached.
+  double solve_refined(const Vector& rhs, Vector& solution, double tol = 1e-12);
+
+  /// out = the unregularised matrix times v.
+  void multiply(const Vector& v, Vector& out);
+
+  /// The estimated cost of a factorisation, in solves.
+  double factor_cost() const;
+  /// Says which back end runs, and how large its factor is.
+  std::string describe() const;
+
+ private:
+  const RowMatrix* P_ = nullptr;
+  const RowMatrix* A_ = nullptr;
+  const Cones* cones_ = nullptr;
+  const ConeOperator* H_ = nullptr;
+  double shift_ = 0;
+  std::unique_ptr<KktBackend> backend_;
+  ConeOperator regularised_;
+  Vector residual_, trial_, scratch_;
+};
+
+}  // namespace soccore::detail

@@ -1,0 +1,56 @@
+// A matrix stored by rows, for dense and sparse data alike.
+#pragma once
+
+#include <vector>
+
+#include "soccore/types.hpp"
+
+namespace soccore::detail {
+
+/// Compressed rows with sorted columns. Long rows whose columns are adjacent go through the dense
+/// kernels, so dense data loses little by being stored this way.
+class RowMatrix {
+ public:
+  int rows = 0;
+  int cols = 0;
+  std::vector<int> start{0};
+  std::vector<int> column;
+  std::vector<double> value;
+
+  /// Each assign returns whether the shape or the pattern changed, and allocates only if it grew.
+  /// A dense matrix keeps its zeros, so that its pattern never changes.
+  bool assign(const SparseMatrix& matrix);
+  bool assign(const Matrix& matrix);
+  bool assign(const AnyMatrix& matrix);
+  /// Stores both triangles of an n × n matrix given in full, as one triangle, or empty.
+  bool assign_symmetric(const SparseMatrix& matrix, int n);
+
+  int length(int row) const { return start[row + 1] - start[row]; }
+  int entries() const { return start[rows]; }
+  /// Whether a row is long and has no gaps between its columns.
+  bool is_run(int row) const {
+    const int count = length(row);
+    return count >= 12 && column[start[row + 1] - 1] - column[start[row]] == count - 1;
+  }
+
+  /// y = Ax
+  void multiply(const double* x, double* y) const;
+  /// y += Aᵀz
+  void add_transposed(const double* z, double* y) const;
+  /// Both of those, in one pass over the matrix.
+  void multiply_both(const double* x, double* ax, const double* z, double* atz) const;
+
+ private:
+  std::vector<int> cursor_;
+};
+
+/// A sparse copy that keeps the zeros, so that matrices of one shape share one pattern.
+void copy_dense(const Matrix& from, SparseMatrix& to);
+
+/// Whether a matrix has entries on both sides of its diagonal.
+bool has_both_triangles(const SparseMatrix& matrix);
+
+/// The full matrix that a symmetric one, given in full or as one triangle, stands for.
+SparseMatrix symmetric_matrix(const SparseMatrix& matrix);
+
+}  // namespace soccore::detail

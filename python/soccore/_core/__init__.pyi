@@ -1,0 +1,13 @@
+from typing import Any
+
+from .._types import Array, MatrixLike
+from . import algebra as algebra
+from . import conic as conic
+
+def version() -> str: ...
+def kernel_level() -> str: ...
+def vector(array: Any, name: str, /) -> Array:
+    """A float64 copy of shape (n,)."""
+
+def matrix(matrix: Any, name: str, /) -> MatrixLike:
+    """A float64 copy: a 2-D array, or a canonical csc_array for sparse input."""

@@ -1,0 +1,10 @@
+from typing import Any
+
+from typing_extensions import Self
+
+class Settings:
+    """What every settings class has. It exists for type checkers only."""
+
+    @classmethod
+    def published(cls, **changes: Any) -> Self: ...
+    def replace(self, **changes: Any) -> Self: ...

@@ -1,0 +1,81 @@
+"""Checks the options of a solve, and packs them for the extension."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from numpy.typing import ArrayLike
+
+from ._cones import count
+from ._problem import Problem
+from ._result import Iteration, Result
+from ._types import RawOptions
+
+Callback: TypeAlias = Callable[[Iteration], object]
+Start: TypeAlias = ArrayLike | Result | None
+
+
+def settings_for(problem: Problem, method: Any) -> Any:
+    """The settings object that `method` stands for, or None for auto."""
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a soccore problem, got {type(problem).__name__}")
+    known = problem._methods
+    if isinstance(method, str):
+        if method == "auto":
+            return None
+        if method in known:
+            return known[method]()
+    elif type(method) in known.values():
+        return method
+    elif not isinstance(method, tuple(known.values())) and (
+        isinstance(method, type) or not hasattr(method, "published")
+    ):
+        raise TypeError(f"method must be a name or a settings object, got {method!r}")
+    names = ", ".join(repr(name) for name in ("auto", *known))
+    raise ValueError(f"method for a {type(problem).__name__} is one of {names}; got {method!r}")
+
+
+def _real(value: Any, name: str) -> float:
+    if isinstance(value, str) or not hasattr(value, "__float__"):
+        raise TypeError(f"{name} must be a number, got {value!r}")
+    return float(value)
+
+
+def _print_line(line: str) -> None:
+    print(line, flush=True)
+
+
+def pack_options(
+    start: Start = None,
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    verbose: bool = False,
+    callback: Callback | None = None,
+) -> RawOptions:
+    tol = _real(tol, "tol")
+    if not 0 < tol < math.inf:
+        raise ValueError(f"tol must be positive and finite, got {tol}")
+    seconds = math.inf if time_limit is None else _real(time_limit, "time_limit")
+    if not seconds >= 0:
+        raise ValueError(f"time_limit must not be negative, got {seconds}")
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be callable, got {type(callback).__name__}")
+    vectors: tuple[Any, ...] = ()
+    if isinstance(start, Result):
+        vectors = (start.x, start.s, start.z, start.y, start.bound_duals)
+    elif start is not None:
+        vectors = (start,)
+    return (
+        tol,
+        None if max_iter is None else count(max_iter, "max_iter"),
+        seconds,
+        0 if threads is None else count(threads, "threads", 1),
+        _print_line if verbose else None,
+        None if callback is None else lambda *row: bool(callback(Iteration._from_row(row))),
+        None,
+        vectors,
+    )

@@ -1,0 +1,87 @@
+"""Cone arithmetic and the conic statuses' promises in plain NumPy, independent of the solver."""
+
+import numpy as np
+
+
+def largest(*arrays):
+    return max((np.abs(a).max(initial=0.0) for a in arrays), default=0.0)
+
+
+def blocks(cones):
+    """A slice for each second-order cone."""
+    ends = cones.zero + cones.nonneg + np.cumsum([0, *cones.soc])
+    return [slice(a, b) for a, b in zip(ends[:-1], ends[1:], strict=True)]
+
+
+def project(v, cones, dual=False):
+    out = np.array(v, dtype=float)
+    if not dual:
+        out[: cones.zero] = 0
+    rows = slice(cones.zero, cones.zero + cones.nonneg)
+    out[rows] = np.maximum(out[rows], 0)
+    for rows in blocks(cones):
+        head, norm = out[rows][0], np.linalg.norm(out[rows][1:])
+        if norm <= -head:
+            out[rows] = 0
+        elif norm > head:
+            out[rows] = (head + norm) / 2 * np.r_[1, out[rows][1:] / norm]
+    return out
+
+
+def violation(v, cones, dual=False):
+    """The largest entry of v's distance from K, or from K*."""
+    return largest(v - project(v, cones, dual))
+
+
+def jordan(u, v, cones):
+    out = u * v
+    for rows in blocks(cones):
+        a, b = u[rows], v[rows]
+        out[rows] = np.r_[a @ b, a[0] * b[1:] + b[0] * a[1:]]
+    return out
+
+
+def _terms(problem, x):
+    """c, Px, b and Ax of the minimisation, with the rows that b leaves out set to 0."""
+    sign = -1 if problem.maximize else 1
+    Px = np.zeros_like(x) if problem.P is None else problem.P @ x
+    finite = np.isfinite(problem.b)
+    return sign * problem.c, sign * Px, np.where(finite, problem.b, 0), finite * (problem.A @ x)
+
+
+def conic_error(problem, x, z):
+    """The worst relative residual of the optimality conditions."""
+    c, Px, b, Ax = _terms(problem, x)
+    Atz = problem.A.T @ z
+    primal, dual = x @ Px / 2 + c @ x, -x @ Px / 2 - b @ z
+    errors = [
+        violation(b - Ax, problem.cones) / (1 + largest(b, Ax, b - Ax)),
+        violation(z, problem.cones, dual=True) / (1 + largest(z)),
+        largest(Px + c + Atz) / (1 + largest(Px, c, Atz)),
+        abs(primal - dual) / (1 + max(abs(primal), abs(dual))),
+    ]
+    return np.max(errors)
+
+
+def conic_promise_holds(problem, result, tol=1e-8):
+    """Whether a conic result keeps its status's promise."""
+    x, z, cones = result.x, result.z, problem.cones
+    c, Px, b, Ax = _terms(problem, x)
+    if result.status == "solved":
+        return conic_error(problem, x, z) <= 1.01 * tol
+    if result.status == "inaccurate":
+        return conic_error(problem, x, z) <= 1.01e-5
+    if result.status == "infeasible":
+        return (
+            violation(z, cones, dual=True) <= 1e-12 * largest(z)
+            and abs(b @ z + 1) <= 1e-6
+            and largest(problem.A.T @ z) <= 100 * tol * max(1, largest(abs(problem.A).T @ abs(z)))
+        )
+    if result.status == "unbounded":
+        curvature = 0 if problem.P is None else largest(abs(problem.P) @ abs(x))
+        return (
+            c @ x < 0
+            and violation(-Ax, cones) <= 100 * tol * max(-c @ x, largest(abs(problem.A) @ abs(x)))
+            and largest(Px) <= 100 * tol * max(-c @ x, curvature)
+        )
+    return True
