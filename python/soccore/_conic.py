@@ -8,7 +8,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from . import _core, methods
+from . import _core
 from ._cones import Cones, ConesLike, as_cones
 from ._problem import Engine, Problem
 from ._result import Result
@@ -29,7 +29,7 @@ class ConicProblem(Problem):
     ``maximize=True``, P is negative semidefinite and z belongs to the negated objective.
     """
 
-    _methods = {"interior_point": methods.InteriorPoint}
+    _methods = {"interior_point": _core.conic.InteriorPoint}
     _updatable = ("c", "b", "A", "P")
 
     def __init__(

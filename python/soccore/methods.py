@@ -4,6 +4,8 @@ Each class takes keyword arguments. ``Class()`` is our best tuning, ``Class.publ
 the method's source, and ``settings.replace(name=value)`` gives a changed copy.
 """
 
-from ._core.conic import InteriorPoint
-
-__all__ = ["InteriorPoint"]
+from ._complementarity.settings import *  # noqa: F403
+from ._core.conic import InteriorPoint as InteriorPoint
+from ._equilibrium.settings import *  # noqa: F403
+from ._nonlinear.settings import *  # noqa: F403
+from ._semi_infinite.settings import *  # noqa: F403

@@ -1,0 +1,3 @@
+"""The complementarity problem class."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The settings classes of the complementarity methods."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The equilibrium problem class."""
+
+__all__: list[str] = []

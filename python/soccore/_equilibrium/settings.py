@@ -1,0 +1,3 @@
+"""The settings classes of the equilibrium methods."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The nonlinear problem class."""
+
+__all__: list[str] = []

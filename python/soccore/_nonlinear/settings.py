@@ -1,0 +1,3 @@
+"""The settings classes of the nonlinear methods."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The semi-infinite problem class."""
+
+__all__: list[str] = []

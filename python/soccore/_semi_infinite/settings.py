@@ -1,0 +1,3 @@
+"""The settings classes of the semi-infinite methods."""
+
+__all__: list[str] = []

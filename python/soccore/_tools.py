@@ -1,0 +1,3 @@
+"""Files, batches and the installed C++ library."""
+
+__all__: list[str] = []
