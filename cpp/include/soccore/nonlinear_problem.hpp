@@ -27,6 +27,9 @@ struct NonlinearProblem {
   HessianFunction hess;
   Vector lower;  ///< Empty, or n entries that may be −∞.
   Vector upper;  ///< Empty, or n entries that may be +∞.
+  /// Empty, or where the Jacobian may be nonzero. It makes finite differences sparse and coloured.
+  SparseMatrix g_sparsity;
+  SparseMatrix h_sparsity;
 
   /// Throws std::invalid_argument, naming the member.
   void validate() const;

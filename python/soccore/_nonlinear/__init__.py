@@ -1,3 +1,5 @@
 """The nonlinear problem class."""
 
-__all__: list[str] = []
+from .problem import NonlinearProblem
+
+__all__ = ["NonlinearProblem"]

@@ -1,0 +1,25 @@
+// Python callbacks as C++ functions, and Python problems as NonlinearProblem.
+#pragma once
+
+#include <memory>
+
+#include "common.hpp"
+#include "soccore/nonlinear_problem.hpp"
+
+namespace soccore::bindings {
+
+/// Owns a Python object, and may be copied and dropped without the GIL.
+using SharedObject = std::shared_ptr<const py::object>;
+SharedObject share(py::handle object);
+
+// Each wrapper owns its callable, takes the GIL when it runs, passes fresh arrays and copies the
+// output. None gives an empty function. `name`, such as "g(x)", must be a string literal.
+
+ScalarFunction to_scalar_function(py::handle callable, const char* name);
+VectorFunction to_vector_function(py::handle callable, const char* name);
+MatrixFunction to_matrix_function(py::handle callable, const char* name);
+
+/// Takes a soccore.NonlinearProblem, or a soccore.ConicProblem through detail::as_nonlinear.
+NonlinearProblem to_nonlinear(py::handle problem);
+
+}  // namespace soccore::bindings

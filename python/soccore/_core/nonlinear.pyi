@@ -1,0 +1,6 @@
+from typing import Any
+
+from .._types import RawOptions, RawResult
+
+def validate(problem: Any, /) -> None: ...
+def solve(problem: Any, settings: Any, options: RawOptions, /) -> RawResult: ...
