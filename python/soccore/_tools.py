@@ -1,3 +1,5 @@
 """Files, batches and the installed C++ library."""
 
-__all__: list[str] = []
+from ._io import read
+
+__all__ = ["read"]

@@ -1,0 +1,151 @@
+"""The text of a CBF file: its encoding, its sections and their tables of numbers."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import itertools
+import math
+import re
+from collections.abc import Iterator
+from typing import Any, NoReturn
+
+import numpy as np
+
+_COMMENT = re.compile(rb"#[^\n]*")
+_LINE = re.compile(rb"\S[^\n]*")
+_BLANKS = re.compile(rb"\n\s+")
+# A keyword stands alone on its line, and is none of the words that can be a section's value.
+_KEYWORD = re.compile(rb"\n *(?!(?:MIN|MAX)\w* *\n|(?:NAN|INF) *\n)([A-Z][A-Z*]{2,}) *(?=\n)")
+_WHOLE = re.compile(rb"[+-]?[0-9]{1,18}")
+_REAL = re.compile(rb"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:E[+-]?[0-9]+)?")
+_SPACES = bytes.maketrans(b"\t\v\f\r\x1a", b"   \n ")
+_COLUMNS = {"i": np.int64, "f": np.float64, "s": "S16"}
+
+
+def _encoding(content: bytes) -> str | None:
+    """The wide encoding that a byte-order mark or the zeros in the first characters show."""
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    zeros = tuple(byte == 0 for byte in content[:2])
+    return {(False, True): "utf-16-le", (True, False): "utf-16-be"}.get(zeros)  # type: ignore[arg-type]
+
+
+def normalise(content: bytes) -> bytes:
+    """Upper-case text without comments, in which line k follows the k-th newline."""
+    if encoding := _encoding(content):
+        content = content.decode(encoding, errors="replace").encode()
+    content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").translate(_SPACES)
+    content = _COMMENT.sub(b"", content)
+    if not content.isascii():
+        for typed, plain in (("\ufeff", b""), ("\u00a0", b" "), ("\u2212", b"-")):
+            content = content.replace(typed.encode(), plain)
+    return b"".join([b"\n", content.upper(), b"\n"])
+
+
+def quoted(text: bytes) -> str:
+    shown = text.strip()[:40].decode(errors="replace")
+    return repr(shown + "…" if len(text.strip()) > 40 else shown)
+
+
+def _fault(token: bytes, column: str) -> str | None:
+    """Why a token does not fit its column, if it does not."""
+    if column == "i" and not _WHOLE.fullmatch(token):
+        return f"expected a whole number of at most 18 digits, got {quoted(token)}"
+    if column == "f" and not (_REAL.fullmatch(token) and math.isfinite(float(token))):
+        hint = "; write decimals with a point, and no separators" if b"," in token else ""
+        return f"expected a finite number, got {quoted(token)}{hint}"
+    return None
+
+
+class Section:
+    """A keyword and the lines up to the next one. Rows count its lines that are not blank."""
+
+    def __init__(self, text: bytes, keyword: str, start: int, end: int) -> None:
+        self.keyword = keyword
+        self._text, self._start, self._end = text, start, end
+
+    def _rows(self, first: int = 0) -> Iterator[re.Match[bytes]]:
+        return itertools.islice(_LINE.finditer(self._text, self._start, self._end), first, None)
+
+    def fail(self, message: str, row: int | None = None) -> NoReturn:
+        """Raise an error at a row, at the last row if there are fewer, or at the keyword."""
+        position = self._start
+        for match in itertools.islice(self._rows(), 0 if row is None else row + 1):
+            position = match.start()
+        line = self._text.count(b"\n", 0, position)
+        raise ValueError(f"line {line}: {self.keyword}: {message}")
+
+    def _check(self, line: bytes, columns: str, row: int) -> list[bytes]:
+        tokens = line.split(maxsplit=len(columns))
+        if len(tokens) != len(columns):
+            self.fail(f"expected {len(columns)} field(s), got {quoted(line)}", row)
+        for token, column in zip(tokens, columns, strict=True):
+            if fault := _fault(token, column):
+                self.fail(fault, row)
+        return tokens
+
+    def header(self, columns: str) -> list[bytes]:
+        """The first row's tokens. In `columns`, i is a whole number, f a real and s a word."""
+        if (first := next(self._rows(), None)) is None:
+            self.fail("the section is empty; the file may be cut off")
+        return self._check(first.group(), columns, 0)
+
+    def value(self, column: str) -> bytes:
+        """The token of a section that holds only one."""
+        (token,) = self.header(column)
+        if extra := next(self._rows(1), None):
+            self.fail(f"expected a keyword, got {quoted(extra.group())}", 1)
+        return token
+
+    def table(self, columns: str, count: int) -> list[Any]:
+        """The `count` rows after the header, as one array for each column."""
+        dtype = np.dtype([(f"c{k}", _COLUMNS[column]) for k, column in enumerate(columns)])
+        body = _BLANKS.sub(b"\n", self._text[next(self._rows()).end() : self._end])
+        try:
+            rows = np.empty(0, dtype)
+            if body.strip():
+                if not body.isascii() or re.search(rb"[\0-\t\x0e-\x1f]", body):
+                    raise ValueError("stray bytes")
+                rows = np.loadtxt(io.BytesIO(body), dtype, comments=None, ndmin=1)
+            if columns[-1] == "f" and not np.isfinite(rows[f"c{len(columns) - 1}"]).all():
+                raise ValueError("not finite")
+        except ValueError:
+            self._locate(columns, count)
+        if len(rows) != count:
+            cause = "; the file may be cut off" if len(rows) < count else ""
+            message = f"the header promises {count} entries, and {len(rows)} follow{cause}"
+            self.fail(message, max(0, min(len(rows), count + 1)))
+        return [rows[f"c{k}"] for k in range(len(columns))]
+
+    def _locate(self, columns: str, count: int) -> NoReturn:
+        """Go line by line through a table that NumPy refused, to name the line at fault."""
+        for row, match in enumerate(self._rows(1), start=1):
+            line = match.group()
+            if row > count >= 0:
+                self.fail(f"expected a keyword after {count} entries, got {quoted(line)}", row)
+            self._check(line, columns, row)
+            if re.search(rb"[^ -~]", line):
+                self.fail(f"unexpected characters in {quoted(line)}", row)
+        self.fail("the table cannot be read")
+
+
+def sections(text: bytes) -> Iterator[Section]:
+    """The sections of normalised text, in order."""
+    keyword = _KEYWORD.search(text)
+    first = _LINE.search(text)
+    if first is None:
+        raise ValueError("the file holds only blanks and comments")
+    if keyword is None or first.start() < keyword.start():
+        line = text.count(b"\n", 0, first.start())
+        raise ValueError(
+            f"line {line}: expected a CBF keyword on a line of its own, got {quoted(first.group())}"
+            "; soccore reads CBF, MATLAB, FCLIB and its own .npz files"
+        )
+    while keyword:
+        following = _KEYWORD.search(text, keyword.end())
+        end = following.start() if following else len(text)
+        yield Section(text, keyword.group(1)[:40].decode(), keyword.end(), end)
+        keyword = following
