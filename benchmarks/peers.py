@@ -1,0 +1,142 @@
+"""soccore and the open conic solvers behind one interface.
+
+An adapter converts a problem to its solver's format, which is not timed, and returns the work that
+is: set-up and solve, on one thread. It returns None for a problem that its solver cannot take.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+
+import soccore as sc
+
+#: The keyword arguments of a `ConicProblem` that minimises: c, A, b, cones and P.
+Arguments: TypeAlias = dict[str, Any]
+
+
+class Answer(NamedTuple):
+    x: Any
+    z: Any
+    status: str
+    iterations: int
+
+
+Work: TypeAlias = Callable[[], Answer]
+
+#: QOCO stores a cone's block dense, so it is left out above this size.
+QOCO_LARGEST_CONE = 300
+
+
+def ours(problem: Arguments, threads: int = 1) -> Work:
+    def work() -> Answer:
+        result = sc.solve(sc.ConicProblem(**problem), threads=threads)
+        return Answer(result.x, result.z, str(result.status), result.iterations)
+
+    return work
+
+
+def _csc(matrix: Any) -> Any:
+    matrix = sp.csc_matrix(matrix, copy=True)
+    matrix.sort_indices()
+    return matrix
+
+
+def _upper(problem: Arguments) -> Any:
+    return None if problem["P"] is None else _csc(sp.triu(problem["P"]))
+
+
+def _split(problem: Arguments) -> tuple[Any, Any, Any, Any]:
+    """The equalities' matrix and vector, then the cones'; None for a part without rows."""
+    rows, b, zero = sp.csr_matrix(problem["A"]), problem["b"], problem["cones"].zero
+    equalities = (_csc(rows[:zero]), b[:zero]) if zero else (None, None)
+    return *equalities, *((_csc(rows[zero:]), b[zero:]) if zero < b.size else (None, None))
+
+
+def clarabel(problem: Arguments, factorisation: str) -> Work:
+    import clarabel
+
+    c, A, b, cones = problem["c"], _csc(problem["A"]), problem["b"], problem["cones"]
+    P = sp.csc_matrix((c.size, c.size)) if problem["P"] is None else _upper(problem)
+    blocks = [clarabel.ZeroConeT(cones.zero), clarabel.NonnegativeConeT(cones.nonneg)]
+    blocks += map(clarabel.SecondOrderConeT, cones.soc)
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads = False, 1
+    settings.direct_solve_method = factorisation
+
+    def work() -> Answer:
+        found = clarabel.DefaultSolver(P, c, A, b, blocks, settings).solve()
+        return Answer(found.x, found.z, str(found.status), found.iterations)
+
+    return work
+
+
+def ecos(problem: Arguments) -> Work | None:
+    import ecos
+
+    cones = problem["cones"]
+    A, b, G, h = _split(problem)
+    if problem["P"] is not None or G is None:
+        return None
+    sizes = {"l": cones.nonneg, "q": list(cones.soc)}
+
+    def work() -> Answer:
+        found = ecos.solve(problem["c"], G, h, sizes, A, b, verbose=False)
+        z, info = np.concatenate([found["y"], found["z"]]), found["info"]
+        return Answer(found["x"], z, info["infostring"], info["iter"])
+
+    return work
+
+
+def qoco(problem: Arguments) -> Work | None:
+    import qoco
+
+    c, cones, P = problem["c"], problem["cones"], _upper(problem)
+    if max(cones.soc, default=0) > QOCO_LARGEST_CONE:
+        return None
+    A, b, G, h = _split(problem)
+    shape = (c.size, cones.size - cones.zero, cones.zero)
+    sizes = (cones.nonneg, len(cones.soc), np.array(cones.soc, np.int32))
+
+    def work() -> Answer:
+        solver = qoco.QOCO()
+        solver.setup(*shape, P, c, A, b, G, h, *sizes, verbose=False)
+        found = solver.solve()
+        return Answer(found.x, np.concatenate([found.y, found.z]), found.status, found.iters)
+
+    return work
+
+
+def scs(problem: Arguments, tol: float) -> Work:
+    import scs
+
+    cones = problem["cones"]
+    data = {"c": problem["c"], "A": _csc(problem["A"]), "b": problem["b"], "P": _upper(problem)}
+    sizes = {"z": cones.zero, "l": cones.nonneg, "q": list(cones.soc)}
+
+    def work() -> Answer:
+        found = scs.SCS(data, sizes, eps_abs=tol, eps_rel=tol, verbose=False).solve()
+        return Answer(found["x"], found["y"], found["info"]["status"], found["info"]["iter"])
+
+    return work
+
+
+Adapter: TypeAlias = Callable[[Arguments], Work | None]
+
+#: Each peer's adapters. A later one is tried when an earlier one's answer fails the check: SCS gets
+#: the loosest tolerance that passes, and the interior-point solvers run with their defaults.
+PEERS: dict[str, list[Adapter]] = {
+    "clarabel": [functools.partial(clarabel, factorisation="qdldl")],
+    "clarabel-faer": [functools.partial(clarabel, factorisation="faer")],
+    "ecos": [ecos],
+    "qoco": [qoco],
+    "scs": [functools.partial(scs, tol=tol) for tol in (1e-6, 1e-7, 1e-8)],
+}
+
+
+def package(peer: str) -> str:
+    return peer.partition("-")[0]
