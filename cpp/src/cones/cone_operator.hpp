@@ -15,6 +15,7 @@ struct BlockSpectrum {
   double rest = 1;
 
   BlockSpectrum inverse() const { return {1 / upper, 1 / lower, 1 / rest}; }
+  BlockSpectrum squared() const { return {upper * upper, lower * lower, rest * rest}; }
 };
 
 /// out = block·v, with the axis in axis[1..size); out may be v.
@@ -26,6 +27,18 @@ inline void apply_block(const BlockSpectrum& block, const double* axis, const do
   const double shift = (upper - lower) - block.rest * along;
   out[0] = upper + lower;
   for (int i = 1; i < size; ++i) out[i] = block.rest * v[i] + shift * axis[i];
+}
+
+/// Writes the block's lower triangle row by row: (0, 0), (1, 0), (1, 1), (2, 0) and so on.
+inline void write_block(const BlockSpectrum& block, const double* axis, int size, double* out) {
+  const double mean = 0.5 * (block.upper + block.lower);
+  const double skew = 0.5 * (block.upper - block.lower);
+  *out++ = mean;
+  for (int i = 1; i < size; ++i) {
+    *out++ = skew * axis[i];
+    for (int j = 1; j <= i; ++j) *out++ = (mean - block.rest) * axis[i] * axis[j];
+    out[-1] += block.rest;
+  }
 }
 
 /// Scalings, Arw(v), quadratic representations and the Jacobians of projections and of smoothing
@@ -51,10 +64,10 @@ struct ConeOperator {
   SparseMatrix to_matrix(const Cones& cones) const;
 };
 
-/// The Nesterov–Todd scaling W of one cone, with Wz = W⁻¹s. It writes the axis.
-inline BlockSpectrum nesterov_todd_block(const double* s, const double* z, int size, double* axis) {
-  const double s_root = std::sqrt(determinant(s, size));
-  const double z_root = std::sqrt(determinant(z, size));
+/// The Nesterov–Todd scaling W of one cone, with Wz = W⁻¹s. It writes the axis. The roots are
+/// those of the two determinants.
+inline BlockSpectrum nesterov_todd_block(const double* s, double s_root, const double* z,
+                                         double z_root, int size, double* axis) {
   const double s_scale = 1 / s_root;
   const double z_scale = 1 / z_root;
   for (int i = 1; i < size; ++i) axis[i] = s[i] * s_scale - z[i] * z_scale;
@@ -70,6 +83,11 @@ inline BlockSpectrum nesterov_todd_block(const double* s, const double* z, int s
   const double stretch = (head + norm) / std::sqrt(2 + 2 * std::max(overlap, 1.0));
   const double eta = std::sqrt(s_root * z_scale);
   return {eta * stretch, eta / stretch, eta};
+}
+
+inline BlockSpectrum nesterov_todd_block(const double* s, const double* z, int size, double* axis) {
+  return nesterov_todd_block(s, std::sqrt(determinant(s, size)), z, std::sqrt(determinant(z, size)),
+                             size, axis);
 }
 
 }  // namespace soccore::detail

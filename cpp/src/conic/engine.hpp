@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "soccore/conic.hpp"
+#include "conic/assess.hpp"
 #include "support/monitor.hpp"
 
 namespace soccore::detail {
@@ -22,16 +22,12 @@ class ConicEngine {
   const Result& solve(double tol);
 
   /// A user's solve. Fills x, s, z, the objective and the residuals, and returns the status. A
-  /// `start` with x and z is blended with the central path; one with x alone is not used.
+  /// `start` with x and z is moved to the central path nearby; one with x alone is not used.
   Status solve(Monitor& monitor, Result& result, const Start* start = nullptr);
 
  private:
   struct State;
   std::unique_ptr<State> state_;
 };
-
-/// Judges result.x and result.z against the problem's own data: sets s, the objective and the
-/// residuals. `work` is scratch space that a caller keeps, so that nothing is allocated.
-void assess_conic(const ConicProblem& problem, Result& result, Vector& work);
 
 }  // namespace soccore::detail

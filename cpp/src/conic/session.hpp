@@ -2,6 +2,7 @@
 #pragma once
 
 #include "conic/engine.hpp"
+#include "conic/validate.hpp"
 
 namespace soccore::detail {
 
@@ -37,6 +38,7 @@ class ConicSession {
  private:
   ConicProblem problem_;
   ConicDriver driver_;
+  ConvexityCheck convexity_;
   Result result_;
 };
 

@@ -201,7 +201,7 @@ void factor_narrow(int m, int n, double* a, long lda, double* d, const signed ch
                    Pivots& pivots) {
   for (int j = 0; j < n; ++j) {
     double* column = a + j * lda + j;
-    double weights[narrow_panel];
+    double weights[narrow_panel] = {};
     for (int l = 0; l < j; ++l) weights[l] = a[l * lda + j] * d[l];
     gemv(m - j, j, -1, a + j, lda, weights, column);
     d[j] = accept_pivot(column[0], signs[j], pivots);
@@ -244,10 +244,10 @@ void backward(int m, int n, const double* a, long lda, double* x) {
 
 }  // namespace
 
-#define SOCCORE_TABLE_OF(level)         \
-  extern const Kernels level##_kernels; \
-  const Kernels level##_kernels = {     \
-      #level, dot, axpy, gemv, gemv_transposed, product, factor_panel, forward, backward}
+#define SOCCORE_TABLE_OF(level)                                                              \
+  extern const Kernels level##_kernels;                                                      \
+  const Kernels level##_kernels = {#level,  dot,          axpy,    gemv,    gemv_transposed, \
+                                   product, factor_panel, forward, backward}
 #define SOCCORE_TABLE(level) SOCCORE_TABLE_OF(level)
 SOCCORE_TABLE(SOCCORE_LEVEL);
 

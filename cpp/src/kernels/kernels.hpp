@@ -27,7 +27,6 @@ struct Pivots {
   double replacement = 2e-7;
   int negative = 0;
   int replaced = 0;
-
 };
 
 /// The pivot to use in place of `pivot`. It is static so that each instruction set keeps its own.

@@ -7,8 +7,10 @@
 #pragma once
 
 #include <memory>
+#include <string>
 
 #include "cones/cone_operator.hpp"
+#include "linalg/krylov.hpp"
 #include "linalg/row_matrix.hpp"
 
 namespace soccore::detail {
@@ -60,6 +62,7 @@ class KktSystem {
 
   /// out = the unregularised matrix times v.
   void multiply(const Vector& v, Vector& out);
+  void multiply(const double* v, double* out);
 
   /// The estimated cost of a factorisation, in solves.
   double factor_cost() const;
@@ -74,7 +77,8 @@ class KktSystem {
   double shift_ = 0;
   std::unique_ptr<KktBackend> backend_;
   ConeOperator regularised_;
-  Vector residual_, trial_, scratch_;
+  Krylov krylov_;
+  Vector residual_, scratch_;
 };
 
 }  // namespace soccore::detail

@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "kernels/kernels.hpp"
 #include "soccore/types.hpp"
 
 namespace soccore::detail {
@@ -33,12 +34,20 @@ class RowMatrix {
     return count >= 12 && column[start[row + 1] - 1] - column[start[row]] == count - 1;
   }
 
-  /// y = Ax
-  void multiply(const double* x, double* y) const;
-  /// y += Aᵀz
-  void add_transposed(const double* z, double* y) const;
+  /// y = Ax, over the rows from `first` on.
+  void multiply(const double* x, double* y, int first = 0) const;
+  /// y += Aᵀz, over the rows from `first` on.
+  void add_transposed(const double* z, double* y, int first = 0) const;
   /// Both of those, in one pass over the matrix.
   void multiply_both(const double* x, double* ax, const double* z, double* atz) const;
+
+  /// y += weight·row
+  void add_row(int row, double weight, double* y) const {
+    if (is_run(row)) {
+      return kernels().axpy(length(row), weight, &value[start[row]], y + column[start[row]]);
+    }
+    for (int k = start[row]; k < start[row + 1]; ++k) y[column[k]] += value[k] * weight;
+  }
 
  private:
   std::vector<int> cursor_;

@@ -1,0 +1,264 @@
+#include "conic/engine.hpp"
+
+#include "conic/embedding.hpp"
+#include "support/tune.hpp"
+
+namespace soccore::detail {
+namespace {
+
+constexpr int default_iterations = 200;
+
+/// How near an iterate is to each of the three outcomes.
+struct Progress {
+  double objective = 0;
+  /// Estimates of the promised residuals, from above.
+  Residuals residuals;
+  /// Stricter than the promise: it also looks at the balanced problem, where no row hides behind
+  /// a larger one, and at each part of the duality gap, where errors could cancel.
+  double solved = infinity;
+  double infeasible = infinity;
+  double unbounded = infinity;
+};
+
+Progress measure_progress(const ConicProblem& original, const ScaledProblem& problem,
+                          const Embedding& now) {
+  const int n = problem.A.cols;
+  const int m = problem.A.rows;
+  const auto x = now.point.head(n);
+  const auto z = now.point.tail(m);
+  const auto rx = now.residual.head(n);
+  const auto rz = now.residual.tail(m);
+  const auto largest = [](const auto& v) { return v.size() > 0 ? v.cwiseAbs().maxCoeff() : 0.0; };
+  const auto columns = [&](const auto& v) {
+    return problem.dual_scale * largest(v.cwiseProduct(problem.inverse_scale.head(n)));
+  };
+  const auto rows = [&](const auto& v) {
+    return problem.primal_scale * largest(v.cwiseProduct(problem.inverse_scale.tail(m)));
+  };
+  const double unit = problem.primal_scale * problem.dual_scale;
+  const double quadratic = 0.5 * x.dot(now.curvature);
+  const double cost = problem.c.dot(x);
+  const double bound = problem.b.dot(z);
+  const double primal = unit * (quadratic + cost);
+  const double dual = -unit * (quadratic + bound);
+  const auto dual_terms = now.products.head(n)
+                              .cwiseAbs()
+                              .cwiseMax(now.curvature.cwiseAbs())
+                              .cwiseMax(problem.c.cwiseAbs());
+
+  Progress progress;
+  progress.objective = (original.maximize ? -primal : primal) + original.offset;
+  // b is left out of the primal terms, since one huge bound would excuse every other row.
+  progress.residuals = {rows(rz) / (1 + rows(now.products.tail(m))),
+                        columns(rx) / (1 + columns(dual_terms)),
+                        std::abs(primal - dual) / (1 + std::max(std::abs(primal), std::abs(dual)))};
+  const double parts = std::max({now.slackness, std::abs(x.dot(rx)), std::abs(z.dot(rz))});
+  const double size =
+      std::min(std::abs(primal), std::max(std::abs(progress.objective), 1e-4 * std::abs(primal)));
+  const double balanced =
+      std::max({largest(rz) / (1 + largest(now.products.tail(m))),
+                largest(rx) / (1 + largest(dual_terms)), parts / (1 + std::abs(quadratic + cost))});
+  progress.solved =
+      std::max({progress.residuals.worst(), tune("parts", 0.1) * unit * parts / (1 + size),
+                tune("balanced", 0.1) * balanced});
+  if (!std::isfinite(primal + dual + parts)) progress.solved = infinity;
+
+  // κ outgrows the objectives only where there is no solution.
+  if (bound < 0 && now.kappa > -1e-3 * bound) {
+    progress.infeasible = largest(now.products.head(n)) / -bound;
+  }
+  if (cost < 0 && now.kappa > -1e-3 * cost) {
+    progress.unbounded =
+        std::max(largest(now.products.tail(m) + now.s), largest(now.curvature)) / -cost;
+  }
+  return progress;
+}
+
+}  // namespace
+
+struct ConicEngine::State {
+  explicit State(const methods::InteriorPoint& chosen)
+      : settings(chosen), embedding(scaled, settings) {}
+
+  void write_point(const Vector& point, Result& result) const;
+  bool accept_point(const Vector& point, double tol, Result& result);
+  bool accept_certificate(const Vector& point, Status status, double tol, Result& result);
+  void sharpen(double tol, Result& result);
+  void begin(const Start* start);
+  Status iterate(double tol, Monitor* monitor, Result& result);
+  Status solve(double tol, Monitor* monitor, const Start* start, Result& result);
+
+  methods::InteriorPoint settings;
+  const ConicProblem* problem = nullptr;
+  ScaledProblem scaled;
+  Embedding embedding;
+  bool analysed = false;
+  Vector best, best_ray, work;
+  double best_error = infinity;
+  Result own_result;
+};
+
+void ConicEngine::State::write_point(const Vector& point, Result& result) const {
+  result.x = scaled.primal_scale * point.head(scaled.A.cols).cwiseProduct(scaled.column_scale);
+  result.z = scaled.dual_scale * point.tail(scaled.A.rows).cwiseProduct(scaled.row_scale);
+}
+
+bool ConicEngine::State::accept_point(const Vector& point, double tol, Result& result) {
+  write_point(point, result);
+  assess_conic(*problem, result, work);
+  return result.residuals.worst() <= tol;
+}
+
+bool ConicEngine::State::accept_certificate(const Vector& point, Status status, double tol,
+                                            Result& result) {
+  write_point(point, result);
+  double relative = 0;
+  const bool infeasible = status == Status::infeasible;
+  const double error = infeasible ? assess_certificate(*problem, result.z, relative)
+                                  : assess_ray(*problem, result.x, work, relative);
+  // An error at the level of rounding in its own terms cannot be improved.
+  if (!(error <= tol || relative <= 1e-5 * tol)) return false;
+  (infeasible ? result.x : result.z).setZero();
+  assess_conic(*problem, result, work);
+  result.objective = infeasible != problem->maximize ? infinity : -infinity;
+  return true;
+}
+
+/// Without strict complementarity x is off by the root of the gap, and one more step removes that.
+void ConicEngine::State::sharpen(double tol, Result& result) {
+  best_ray = embedding.extrapolate();
+  double* z = best_ray.data() + scaled.A.cols;
+  for_each_cone(scaled.cones, [&](int at, int size) { project_block(z + at, size, z + at); });
+  if (!accept_point(best_ray, tol, result)) accept_point(embedding.point, tol, result);
+}
+
+void ConicEngine::State::begin(const Start* start) {
+  if (!analysed) embedding.analyse();
+  analysed = true;
+  if (start == nullptr) return embedding.start_cold();
+  const int n = scaled.A.cols;
+  embedding.point << start->x / scaled.primal_scale, start->z / scaled.dual_scale;
+  embedding.point.array() *= scaled.inverse_scale.array();
+  for (int i = 0; i < scaled.A.rows; ++i) {
+    if (scaled.row_scale[i] == 0) embedding.point[n + i] = 0;
+  }
+  embedding.start_warm();
+}
+
+Status ConicEngine::State::iterate(double tol, Monitor* monitor, Result& result) {
+  const double ray_tol = std::min(tol, 1e-8);
+  Status ray_status = Status::infeasible;
+  double ray_error = infinity;
+  double own_error = infinity;
+  double step = 0;
+  double owed = 1;  // what the steps since the last real gain should have achieved
+  int idle = 0;
+  for (int iteration = 0;; ++iteration) {
+    const Progress now = measure_progress(*problem, scaled, embedding);
+    const double ray = std::min(now.infeasible, now.unbounded);
+    const bool gained = now.solved < 0.9 * own_error || ray < 0.9 * ray_error;
+    owed = gained ? 1 : owed * embedding.contraction();
+    idle = gained ? 0 : idle + 1;
+    own_error = std::min(own_error, now.solved);
+    if (now.solved < best_error) {
+      best_error = now.solved;
+      best = embedding.point;
+    }
+    if (ray < ray_error) {
+      ray_error = ray;
+      ray_status = now.infeasible <= now.unbounded ? Status::infeasible : Status::unbounded;
+      best_ray = embedding.point;
+    }
+
+    std::optional<Status> limit;
+    if (monitor != nullptr) {
+      const bool watched = static_cast<bool>(monitor->options().callback);
+      if (watched) write_point(embedding.point, result);
+      limit = monitor->record(now.objective, now.residuals, step, embedding.mu, &result.x);
+    } else {
+      poll();
+      result.iterations += iteration > 0;
+      if (iteration == default_iterations) limit = Status::iteration_limit;
+    }
+    if (now.solved <= tol && accept_point(embedding.point, tol, result)) {
+      if (!limit && scaled.P.entries() > 0 && embedding.is_degenerate()) sharpen(tol, result);
+      return Status::solved;
+    }
+    for (const Status status : {Status::infeasible, Status::unbounded}) {
+      const double error = status == Status::infeasible ? now.infeasible : now.unbounded;
+      if (error <= ray_tol && accept_certificate(embedding.point, status, ray_tol, result))
+        return status;
+    }
+    if (limit) return *limit;
+
+    const bool close = std::min(own_error, ray_error) < 100 * tol;
+    if (close ? idle >= 4 : (idle >= 6 && owed < 1e-12) || (idle >= 10 && owed > 0.9) || idle >= 40)
+      break;
+    step = embedding.advance();
+    if (!(step > 0)) break;
+  }
+  if (ray_error < 100 * ray_tol &&
+      accept_certificate(best_ray, ray_status, 100 * ray_tol, result)) {
+    return ray_status;
+  }
+  return best_error <= 1e3 * tol && accept_point(best, tol, result) ? Status::solved
+                                                                    : Status::numerical_error;
+}
+
+Status ConicEngine::State::solve(double tol, Monitor* monitor, const Start* start, Result& result) {
+  best.setZero(scaled.A.cols + scaled.A.rows);
+  best_ray.resize(best.size());
+  best_error = infinity;
+  Status status = Status::numerical_error;
+  try {
+    // A failed warm start is repeated cold, and a failed cold one with other regularisation.
+    for (const double regularisation : {0.0, 1.0, tune("retry1", 1e-3), tune("retry2", 1e3)}) {
+      if (regularisation == 0 && start == nullptr) continue;
+      if (regularisation != 1 && regularisation != 0 && tune("noretry", 0)) break;
+      embedding.regularisation = regularisation > 0 ? regularisation : 1;
+      begin(regularisation > 0 ? nullptr : start);
+      if (monitor != nullptr && monitor->options().verbose)
+        monitor->note(embedding.system().describe());
+      status = iterate(tol, monitor, result);
+      if (status != Status::numerical_error) break;
+    }
+  } catch (const TimeUp&) {
+    if (monitor == nullptr) throw;
+    status = Status::time_limit;
+  }
+  if (status == Status::solved || status == Status::infeasible || status == Status::unbounded) {
+    return status;
+  }
+  const bool close = accept_point(best, inaccurate_tol, result);
+  return status == Status::numerical_error && close ? Status::inaccurate : status;
+}
+
+ConicEngine::ConicEngine(const methods::InteriorPoint& settings)
+    : state_(std::make_unique<State>(settings)) {}
+
+ConicEngine::~ConicEngine() = default;
+
+void ConicEngine::load(const ConicProblem& problem, bool matrices_changed) {
+  State& state = *state_;
+  state.problem = &problem;
+  if (state.scaled.load(problem, matrices_changed, state.settings.equilibration_passes)) {
+    state.analysed = false;
+  }
+}
+
+const Result& ConicEngine::solve(double tol) {
+  Result& result = state_->own_result;
+  result.iterations = 0;
+  result.status = state_->solve(tol, nullptr, nullptr, result);
+  return result;
+}
+
+Status ConicEngine::solve(Monitor& monitor, Result& result, const Start* start) {
+  const ConicProblem& problem = *state_->problem;
+  const bool warm = start != nullptr && start->x.size() == problem.c.size() &&
+                    start->z.size() == problem.b.size() && problem.cones.degree() > 0;
+  monitor.begin("interior_point", 2 * default_iterations);
+  return state_->solve(monitor.tol(), &monitor, warm ? start : nullptr, result);
+}
+
+}  // namespace soccore::detail

@@ -1,0 +1,102 @@
+#include "kkt/kkt_system.hpp"
+
+#include "kkt/backend.hpp"
+#include "support/check.hpp"
+#include "support/tune.hpp"
+
+namespace soccore::detail {
+namespace {
+
+constexpr int refinement_steps = 8;
+
+std::unique_ptr<KktBackend> choose_backend(const KktData& data, KktKind kind) {
+  if (kind == KktKind::automatic) {
+    // The dense kernels do several times the work of indexed code in the same time.
+    const double given = 0.5 * data.P.entries() + data.A.entries() + data.A.cols;
+    const bool dense = dense_backend_entries(data) <= tune("denseratio", 3) * given + 100;
+    kind = dense ? KktKind::dense : KktKind::sparse;
+  }
+  return kind == KktKind::dense ? make_dense_backend(data) : make_sparse_backend(data);
+}
+
+}  // namespace
+
+KktSystem::KktSystem() = default;
+KktSystem::~KktSystem() = default;
+
+void KktSystem::analyse(const RowMatrix& P, const RowMatrix& A, const Cones& cones, KktKind kind) {
+  P_ = &P;
+  A_ = &A;
+  cones_ = &cones;
+  backend_.reset();
+  backend_ = choose_backend({P, A, cones}, kind);
+  scratch_.resize(A.rows);
+}
+
+KktReport KktSystem::factor(const ConeOperator& H, const KktTerms& terms) {
+  H_ = &H;
+  shift_ = terms.shift;
+  regularised_ = H;
+  regularised_.rows.head(cones_->zero).array() += terms.dual_regularisation;
+  regularised_.rows.segment(cones_->zero, cones_->nonneg).array() += terms.cone_regularisation;
+  for (size_t i = 0; i < H.blocks.size(); ++i) {
+    // Written out, a block holds its small eigenvalue only to the rounding of its largest entry.
+    BlockSpectrum& block = regularised_.blocks[i];
+    const bool written_out = cones_->soc[i] <= small_cone;
+    const double entry = written_out ? std::max(block.upper, block.lower) : block.rest;
+    const double floor = terms.cone_regularisation + tune("relreg", 1e-16) * entry;
+    block = {block.upper + floor, block.lower + floor, block.rest + floor};
+  }
+  Pivots rule;
+  rule.enforce_signs = !terms.indefinite;
+  rule.tiny = std::min(tune("tiny", 1e-13),
+                       0.01 * std::min(terms.primal_regularisation, terms.dual_regularisation));
+  rule.replacement = tune("repl", 2e-7);
+  rule = backend_->factor(regularised_, terms.shift + terms.primal_regularisation, rule);
+  return {rule.negative, rule.replaced};
+}
+
+void KktSystem::solve(double* first, double* second) { backend_->solve(first, second); }
+
+double KktSystem::solve_refined(const Vector& rhs, Vector& solution, double tol) {
+  solution = rhs;
+  const double scale = rhs.lpNorm<Eigen::Infinity>();
+  if (scale == 0) return 0;
+  solve(solution.data());
+  multiply(solution, residual_);
+  residual_ = rhs - residual_;
+  if (!residual_.allFinite()) return infinity;
+  krylov_.resize(rhs.size(), refinement_steps);
+  const auto step = [&](const double* residual, double* correction, double* image) {
+    std::copy_n(residual, rhs.size(), correction);
+    solve(correction);
+    multiply(correction, image);
+  };
+  return krylov_.refine(solution, residual_, tol * scale, step) / scale;
+}
+
+void KktSystem::multiply(const Vector& v, Vector& out) {
+  out.resize(v.size());
+  multiply(v.data(), out.data());
+}
+
+void KktSystem::multiply(const double* v, double* out) {
+  const int n = A_->cols;
+  for (int j = 0; j < n; ++j) out[j] = shift_ * v[j];
+  if (P_->entries() > 0) P_->add_transposed(v, out);
+  A_->multiply_both(v, out + n, v + n, out);
+  H_->apply(*cones_, v + n, scratch_.data());
+  for (int i = 0; i < A_->rows; ++i) out[n + i] -= scratch_[i];
+}
+
+double KktSystem::factor_cost() const {
+  // A solve streams the factor twice, at about a tenth of the dense kernels' rate.
+  return 1 + backend_->flops / (30 * backend_->entries + 150.0 * (A_->rows + A_->cols) + 1);
+}
+
+std::string KktSystem::describe() const {
+  return join(backend_->name, " Newton system: ", std::round(backend_->entries), " entries and ",
+              std::round(backend_->flops), " flops a factorisation");
+}
+
+}  // namespace soccore::detail

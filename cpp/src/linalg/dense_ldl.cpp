@@ -1,0 +1,69 @@
+#include "linalg/dense_ldl.hpp"
+
+#include <algorithm>
+
+#include "support/monitor.hpp"
+
+namespace soccore::detail {
+
+void multiply_large(const Product& product) {
+  constexpr double small_work = 2e8;
+  constexpr int slice = 192;
+  if (static_cast<double>(product.m) * product.n * product.k < small_work) {
+    return kernels().product(product);
+  }
+  for (int first = 0; first < product.n; first += slice) {
+    poll();
+    Product part = product;
+    const int skipped = product.lower ? first : 0;
+    part.n = std::min(slice, product.n - first);
+    part.m -= skipped;
+    part.a += skipped;
+    part.b += first;
+    if (product.rows != nullptr) {
+      part.rows += skipped;
+      part.cols += first;
+    } else {
+      part.c += first * product.ldc + skipped;
+    }
+    kernels().product(part);
+  }
+}
+
+void factor_large(int m, int n, double* a, long lda, double* d, const signed char* signs,
+                  Pivots& pivots) {
+  constexpr int panel = 128;
+  for (int first = 0; first < n; first += panel) {
+    const int width = std::min(panel, n - first);
+    const int end = first + width;
+    kernels().factor_panel(m - first, width, a + first * lda + first, lda, d + first, signs + first,
+                           pivots);
+    if (end == n) break;
+    const double* below = a + first * lda + end;
+    multiply_large({m - end, n - end, width, -1, below, lda, below, lda, d + first,
+                    a + end * lda + end, lda, true});
+  }
+}
+
+void DenseLdl::resize(int size, int positive) {
+  if (matrix_.rows() != size) matrix_.setZero(size, size);
+  pivots_.resize(size);
+  signs_.assign(size, -1);
+  std::fill_n(signs_.begin(), positive, 1);
+}
+
+Pivots DenseLdl::factor(Pivots rule) {
+  const int n = matrix_.rows();
+  factor_large(n, n, matrix_.data(), n, pivots_.data(), signs_.data(), rule);
+  return rule;
+}
+
+void DenseLdl::solve(double* x) const {
+  const int n = matrix_.rows();
+  if (n == 0) return;
+  kernels().forward(n, n, matrix_.data(), n, x);
+  for (int i = 0; i < n; ++i) x[i] /= pivots_[i];
+  kernels().backward(n, n, matrix_.data(), n, x);
+}
+
+}  // namespace soccore::detail

@@ -1,0 +1,116 @@
+#include "linalg/graph.hpp"
+
+#include <numeric>
+
+#include "linalg/minimum_fill.hpp"
+
+namespace soccore::detail {
+namespace {
+
+/// Follows links to their end, halving the path on the way.
+int find_root(std::vector<int>& link, int v) {
+  while (link[v] != v) v = link[v] = link[link[v]];
+  return v;
+}
+
+std::vector<int> elimination_tree(const Graph& graph, const std::vector<int>& order,
+                                  const std::vector<int>& step_of) {
+  const int n = graph.size();
+  std::vector<int> parent(n, -1);
+  std::vector<int> link(n);
+  for (int k = 0; k < n; ++k) {
+    link[k] = k;
+    for (const int v : graph.around(order[k])) {
+      if (step_of[v] > k) continue;
+      const int root = find_root(link, step_of[v]);
+      if (root != k) parent[root] = link[root] = k;
+    }
+  }
+  return parent;
+}
+
+}  // namespace
+
+Graph::Graph(int size, const EntryList& entries) : start(size + 2, 0) {
+  for (int k = 0; k < entries.size(); ++k) {
+    if (entries.row[k] == entries.col[k]) continue;
+    ++start[entries.row[k] + 2];
+    ++start[entries.col[k] + 2];
+  }
+  std::partial_sum(start.begin(), start.end(), start.begin());
+  neighbour.resize(start.back());
+  start.pop_back();
+  for (int k = 0; k < entries.size(); ++k) {
+    const int i = entries.row[k];
+    const int j = entries.col[k];
+    if (i == j) continue;
+    neighbour[start[i + 1]++] = j;
+    neighbour[start[j + 1]++] = i;
+  }
+  std::vector<int> seen(size, -1);
+  int kept = 0;
+  for (int v = 0, k = 0; v < size; ++v) {
+    for (; k < start[v + 1]; ++k) {
+      const int other = neighbour[k];
+      neighbour[kept] = other;
+      kept += seen[other] != v;
+      seen[other] = v;
+    }
+    start[v + 1] = kept;
+  }
+  neighbour.resize(kept);
+}
+
+Elimination::Elimination(const Graph& graph, const std::vector<int>& proposed) {
+  const int n = graph.size();
+  std::vector<int> step_of(n);
+  for (int k = 0; k < n; ++k) step_of[proposed[k]] = k;
+  const std::vector<int> tree = elimination_tree(graph, proposed, step_of);
+
+  // Postorder: each subtree takes a range of steps as long as itself, and its root comes last.
+  std::vector<int> subtree(n, 1);
+  for (int k = 0; k < n; ++k) {
+    if (tree[k] >= 0) subtree[tree[k]] += subtree[k];
+  }
+  order.resize(n);
+  parent.resize(n);
+  std::vector<int> first(n);
+  std::vector<int> free_end(n);
+  for (int k = n - 1, roots_end = n; k >= 0; --k) {
+    int& end = tree[k] < 0 ? roots_end : free_end[tree[k]];
+    const int step = end - 1;
+    end -= subtree[k];
+    free_end[k] = step;
+    first[step] = end;
+    order[step] = proposed[k];
+    step_of[proposed[k]] = step;
+    parent[step] = tree[k] < 0 ? -1 : step_of[proposed[tree[k]]];
+  }
+
+  // Column counts, after Gilbert, Ng and Peyton (1994). Row i of L is a subtree: add one at each of
+  // its leaves, take one off where two leaves meet and above its root, and sum over subtrees.
+  below.assign(n, 0);
+  std::vector<int>& last_leaf = subtree;
+  std::vector<int>& link = free_end;
+  last_leaf.assign(n, -1);
+  std::iota(link.begin(), link.end(), 0);
+  for (int k = 0; k < n; ++k) {
+    for (const int v : graph.around(order[k])) {
+      const int i = step_of[v];
+      if (i < k || last_leaf[i] >= first[k]) continue;
+      ++below[k];
+      --below[last_leaf[i] < 0 ? i : find_root(link, last_leaf[i])];
+      last_leaf[i] = k;
+    }
+    if (parent[k] >= 0) {
+      link[k] = parent[k];
+      below[parent[k]] += below[k];
+    }
+    entries += below[k] + 1;
+    flops += static_cast<double>(below[k]) * (below[k] + 2);
+  }
+}
+
+Elimination choose_elimination(const Graph& graph) { return {graph, minimum_fill_order(graph)}; }
+
+}  // namespace soccore::detail

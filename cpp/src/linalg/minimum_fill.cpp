@@ -1,0 +1,306 @@
+// The quotient graph and approximate degrees are those of Amestoy, Davis and Duff (1996). The score
+// is the approximate mean local fill of Rothberg and Eisenstat (1998).
+#include "linalg/minimum_fill.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "support/monitor.hpp"
+#include "support/tune.hpp"
+
+namespace soccore::detail {
+namespace {
+
+/// A variable is a set of alike vertices not yet eliminated. An element is the clique that an
+/// eliminated variable left behind.
+class QuotientGraph {
+ public:
+  QuotientGraph(const Graph& graph, const std::vector<int>& stage);
+  std::vector<int> eliminate_all();
+
+ private:
+  struct Vertex {
+    int start = 0;   // of its list: a variable's elements and then variables, an element's members
+    int length = 0;  // 0 once it is gone
+    int elements = 0;       // how many of a variable's list are elements
+    int weight = 1;         // vertices in a variable: negated inside the new element, 0 once gone
+    int degree = 0;         // a variable's approximate degree, or an element's weight
+    int follower = -1;      // the next vertex merged into the same variable
+    long long outside = 0;  // an element's weight outside the new one, plus stamp_; −1 if absorbed
+  };
+  struct Link {
+    int next = -1;
+    int previous = -1;
+    int bucket = -1;
+  };
+
+  int stage_of(int v) const { return stage_.empty() ? 0 : stage_[v]; }
+  void enqueue(int v, int clique);
+  void dequeue(int v);
+  void compact();
+  void form_element(int pivot);
+  void update_variables(int pivot);
+  void merge_alike(int pivot);
+  void finish_element(int pivot);
+  void emit(int v);
+
+  const std::vector<int>& stage_;
+  int n_;
+  std::vector<Vertex> vertex_;
+  std::vector<Link> link_;
+  std::vector<int> lists_, head_, hash_head_, last_follower_, dense_, order_;
+  std::vector<long long> seen_;
+  int used_ = 0;
+  int lowest_ = 0;
+  int remaining_ = 0;
+  int current_stage_ = 0;
+  long long stamp_ = 1;
+  long long seen_stamp_ = 0;
+  int mode_ = tune("fill", 2);
+};
+
+QuotientGraph::QuotientGraph(const Graph& graph, const std::vector<int>& stage)
+    : stage_(stage), n_(graph.size()), vertex_(n_), link_(n_), last_follower_(n_), seen_(n_, 0) {
+  // A vertex of huge degree would be scanned at almost every step.
+  const double mean = static_cast<double>(graph.neighbour.size()) / std::max(n_, 1);
+  const double dense =
+      std::max(32.0, std::min(10 * std::sqrt(n_), std::max(200.0, tune("dense", 30) * mean)));
+  for (int v = 0; v < n_; ++v) {
+    last_follower_[v] = v;
+    if (graph.degree(v) <= dense) continue;
+    vertex_[v].weight = 0;
+    dense_.push_back(v);
+  }
+  std::stable_sort(dense_.begin(), dense_.end(),
+                   [&](int a, int b) { return graph.degree(a) < graph.degree(b); });
+  lists_.resize(graph.neighbour.size() * 5 / 4 + 3 * static_cast<size_t>(n_));
+  for (int v = 0; v < n_; ++v) {
+    Vertex& vertex = vertex_[v];
+    if (vertex.weight == 0) continue;
+    vertex.start = used_;
+    for (const int other : graph.around(v)) {
+      lists_[used_] = other;
+      used_ += vertex_[other].weight;
+    }
+    vertex.degree = vertex.length = used_ - vertex.start;
+    ++remaining_;
+  }
+  head_.assign(std::min(4096, 64 * n_ + 1), -1);
+  int hash_size = 1;
+  while (hash_size < std::min(n_, 4096)) hash_size *= 2;
+  hash_head_.assign(hash_size, -1);
+  order_.reserve(n_);
+}
+
+/// Files a variable under its score: the pairs of its neighbours, less those already joined in the
+/// newest clique. Buckets are exact for small scores and widen with the square root after that.
+void QuotientGraph::enqueue(int v, int clique) {
+  if (stage_of(v) > current_stage_) return;
+  const Vertex& vertex = vertex_[v];
+  const double degree = vertex.degree;
+  double score = 0.5 * (degree * (degree - 1) - static_cast<double>(clique) * (clique - 1));
+  if (mode_ == 0) score = degree;
+  if (mode_ == 2) score /= vertex.weight;
+  if (mode_ == 3) score /= std::sqrt(vertex.weight);
+  if (score > 1024) score = 512 + 16 * std::sqrt(score);
+  if (score > 3072) score = 2048 + 128 * std::log(score - 91);
+  const int bucket = std::clamp(static_cast<int>(score), 0, static_cast<int>(head_.size()) - 1);
+  link_[v] = {head_[bucket], -1, bucket};
+  if (head_[bucket] >= 0) link_[head_[bucket]].previous = v;
+  head_[bucket] = v;
+  lowest_ = std::min(lowest_, bucket);
+}
+
+void QuotientGraph::dequeue(int v) {
+  Link& link = link_[v];
+  if (link.bucket < 0) return;
+  if (link.next >= 0) link_[link.next].previous = link.previous;
+  (link.previous >= 0 ? link_[link.previous].next : head_[link.bucket]) = link.next;
+  link.bucket = -1;
+}
+
+void QuotientGraph::compact() {
+  std::vector<int> packed(lists_.size());
+  used_ = 0;
+  for (Vertex& vertex : vertex_) {
+    std::copy_n(lists_.begin() + vertex.start, vertex.length, packed.begin() + used_);
+    vertex.start = vertex.length > 0 ? used_ : 0;
+    used_ += vertex.length;
+  }
+  lists_.swap(packed);
+}
+
+void QuotientGraph::emit(int v) {
+  remaining_ -= std::abs(vertex_[v].weight);
+  vertex_[v].weight = 0;
+  for (; v >= 0; v = vertex_[v].follower) order_.push_back(v);
+}
+
+/// Replaces the pivot's list by the union of its variables and its elements' members.
+void QuotientGraph::form_element(int pivot) {
+  if (used_ + remaining_ > static_cast<int>(lists_.size())) compact();
+  Vertex& element = vertex_[pivot];
+  emit(pivot);
+  const int start = element.elements == 0 ? element.start : used_;
+  int end = start;
+  int weight = 0;
+  const auto take = [&](int from, int to) {
+    for (int k = from; k < to; ++k) {
+      const int v = lists_[k];
+      if (vertex_[v].weight <= 0) continue;
+      weight += vertex_[v].weight;
+      vertex_[v].weight = -vertex_[v].weight;
+      lists_[end++] = v;
+      dequeue(v);
+    }
+  };
+  for (int k = element.start; k < element.start + element.elements; ++k) {
+    Vertex& absorbed = vertex_[lists_[k]];
+    take(absorbed.start, absorbed.start + absorbed.length);
+    absorbed.length = 0;
+    absorbed.outside = -1;
+  }
+  take(element.start + element.elements, element.start + element.length);
+  used_ = std::max(used_, end);
+  element.start = start;
+  element.length = end - start;
+  element.degree = weight;
+}
+
+/// Prunes the lists of the new element's members, and bounds their degrees outside it.
+void QuotientGraph::update_variables(int pivot) {
+  Vertex& element = vertex_[pivot];
+  const int* members = lists_.data() + element.start;
+  stamp_ += n_ + 1;
+  for (int k = 0; k < element.length; ++k) {
+    const Vertex& member = vertex_[members[k]];
+    for (int at = member.start; at < member.start + member.elements; ++at) {
+      Vertex& other = vertex_[lists_[at]];
+      if (other.outside < 0) continue;
+      if (other.outside < stamp_) other.outside = stamp_ + other.degree;
+      other.outside += member.weight;
+    }
+  }
+  for (int k = 0; k < element.length; ++k) {
+    const int v = members[k];
+    Vertex& member = vertex_[v];
+    int* list = lists_.data() + member.start;
+    int kept = 0;
+    long long degree = 0;
+    unsigned hash = 0;
+    for (int at = 0; at < member.elements; ++at) {
+      Vertex& other = vertex_[list[at]];
+      if (other.outside <= stamp_) {
+        other.outside = -1;
+        other.length = 0;
+        continue;
+      }
+      degree += other.outside - stamp_;
+      hash += list[kept++] = list[at];
+    }
+    const int elements = kept;
+    for (int at = member.elements; at < member.length; ++at) {
+      const int other = list[at];
+      const int weight = std::max(vertex_[other].weight, 0);
+      list[kept] = other;
+      kept += weight > 0;
+      degree += weight;
+      hash += weight > 0 ? other : 0;
+    }
+    if (kept == 0 && stage_of(v) <= current_stage_) {
+      element.degree += member.weight;
+      member.length = 0;
+      emit(v);
+      continue;
+    }
+    // The pivot, or an element that it absorbed, has left the list, so there is room for one more.
+    list[kept] = list[elements];
+    list[elements] = list[0];
+    list[0] = pivot;
+    member.elements = elements + 1;
+    member.length = kept + 1;
+    member.degree = static_cast<int>(std::min<long long>(member.degree, degree));
+    const int slot = static_cast<int>(hash & (hash_head_.size() - 1));
+    link_[v].next = hash_head_[slot];
+    link_[v].previous = slot;
+    hash_head_[slot] = v;
+  }
+}
+
+/// Joins members whose lists are equal, since they will be eliminated together.
+void QuotientGraph::merge_alike(int pivot) {
+  const Vertex& element = vertex_[pivot];
+  for (int k = element.start; k < element.start + element.length; ++k) {
+    if (vertex_[lists_[k]].weight == 0) continue;
+    int& slot = hash_head_[link_[lists_[k]].previous];
+    for (int v = slot; v >= 0 && link_[v].next >= 0; v = link_[v].next) {
+      Vertex& leader = vertex_[v];
+      ++seen_stamp_;
+      for (int at = 1; at < leader.length; ++at) seen_[lists_[leader.start + at]] = seen_stamp_;
+      for (int before = v, u = link_[v].next; u >= 0; u = link_[u].next) {
+        Vertex& other = vertex_[u];
+        bool alike = other.length == leader.length && stage_of(u) == stage_of(v);
+        for (int at = 1; alike && at < other.length; ++at) {
+          alike = seen_[lists_[other.start + at]] == seen_stamp_;
+        }
+        if (!alike) {
+          before = u;
+          continue;
+        }
+        leader.weight += other.weight;
+        other.weight = other.length = 0;
+        vertex_[last_follower_[v]].follower = u;
+        last_follower_[v] = last_follower_[u];
+        link_[before].next = link_[u].next;
+      }
+    }
+    slot = -1;
+  }
+}
+
+void QuotientGraph::finish_element(int pivot) {
+  Vertex& element = vertex_[pivot];
+  int* members = lists_.data() + element.start;
+  int kept = 0;
+  for (int k = 0; k < element.length; ++k) {
+    const int v = members[k];
+    Vertex& member = vertex_[v];
+    if (member.weight == 0) continue;
+    member.weight = -member.weight;
+    const int clique = element.degree - member.weight;
+    member.degree = std::min(member.degree + clique, remaining_ - member.weight);
+    enqueue(v, clique);
+    members[kept++] = v;
+  }
+  element.length = kept;
+}
+
+std::vector<int> QuotientGraph::eliminate_all() {
+  const int buckets = static_cast<int>(head_.size());
+  for (long pivots = 1; remaining_ > 0; ++current_stage_) {
+    for (int v = n_ - 1; v >= 0; --v) {
+      if (vertex_[v].weight > 0) enqueue(v, 0);
+    }
+    while (remaining_ > 0) {
+      while (lowest_ < buckets && head_[lowest_] < 0) ++lowest_;
+      if (lowest_ == buckets) break;
+      const int pivot = head_[lowest_];
+      dequeue(pivot);
+      form_element(pivot);
+      if (++pivots % 1024 == 0 || vertex_[pivot].length > 1000) poll();
+      update_variables(pivot);
+      merge_alike(pivot);
+      finish_element(pivot);
+    }
+  }
+  order_.insert(order_.end(), dense_.begin(), dense_.end());
+  return std::move(order_);
+}
+
+}  // namespace
+
+std::vector<int> minimum_fill_order(const Graph& graph, const std::vector<int>& stage) {
+  return QuotientGraph(graph, stage).eliminate_all();
+}
+
+}  // namespace soccore::detail

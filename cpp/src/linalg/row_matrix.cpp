@@ -1,0 +1,162 @@
+#include "linalg/row_matrix.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace soccore::detail {
+namespace {
+
+/// Stores the entries that each_entry(visit) lists, in an order that sorts every row.
+template <class EachEntry>
+bool gather_rows(RowMatrix& matrix, int rows, int cols, std::vector<int>& cursor,
+                 EachEntry&& each_entry) {
+  cursor.assign(rows + 1, 0);
+  int* next = cursor.data();
+  each_entry([next](int row, int, double) { ++next[row + 1]; });
+  std::partial_sum(cursor.begin(), cursor.end(), cursor.begin());
+  bool changed = matrix.cols != cols || matrix.start != cursor;
+  matrix.rows = rows;
+  matrix.cols = cols;
+  matrix.start = cursor;
+  matrix.column.resize(cursor[rows]);
+  matrix.value.resize(cursor[rows]);
+  int* column = matrix.column.data();
+  double* value = matrix.value.data();
+  each_entry([&](int row, int col, double entry) {
+    const int at = next[row]++;
+    changed |= column[at] != col;
+    column[at] = col;
+    value[at] = entry;
+  });
+  return changed;
+}
+
+template <class Visit>
+void for_each_entry(const SparseMatrix& matrix, Visit&& visit) {
+  for (int j = 0; j < matrix.cols(); ++j) {
+    for (SparseMatrix::InnerIterator it(matrix, j); it; ++it) visit(it.index(), j, it.value());
+  }
+}
+
+}  // namespace
+
+bool RowMatrix::assign(const SparseMatrix& matrix) {
+  return gather_rows(*this, matrix.rows(), matrix.cols(), cursor_,
+                     [&](auto&& visit) { for_each_entry(matrix, visit); });
+}
+
+bool RowMatrix::assign(const Matrix& matrix) {
+  const bool changed = rows != matrix.rows() || cols != matrix.cols() || entries() != matrix.size();
+  if (changed) {
+    rows = matrix.rows();
+    cols = matrix.cols();
+    start.resize(rows + 1);
+    column.resize(matrix.size());
+    value.resize(matrix.size());
+    for (int i = 0; i <= rows; ++i) start[i] = i * cols;
+    for (int i = 0; i < rows; ++i)
+      std::iota(&column.data()[start[i]], &column.data()[start[i + 1]], 0);
+  }
+  Eigen::Map<Matrix>(value.data(), cols, rows) = matrix.transpose();
+  return changed;
+}
+
+bool RowMatrix::assign(const AnyMatrix& matrix) {
+  return std::visit([this](const auto& held) { return assign(held); }, matrix);
+}
+
+bool RowMatrix::assign_symmetric(const SparseMatrix& matrix, int n) {
+  // Mirroring one triangle makes the result exactly symmetric, and ignores stored zeros that
+  // stray into the other one.
+  bool upper = false;
+  bool lower = false;
+  for_each_entry(matrix, [&](int i, int j, double) {
+    upper |= i < j;
+    lower |= i > j;
+  });
+  if (upper && lower) {
+    bool upper_used = false;
+    lower = false;
+    for_each_entry(matrix, [&](int i, int j, double entry) {
+      upper_used |= i < j && entry != 0;
+      lower |= i > j && entry != 0;
+    });
+    upper = upper_used || !lower;
+  }
+  return gather_rows(*this, n, n, cursor_, [&](auto&& visit) {
+    for_each_entry(matrix, [&](int i, int j, double entry) {
+      if (upper ? i > j : i < j) return;
+      visit(j, i, entry);
+      if (i != j) visit(i, j, entry);
+    });
+  });
+}
+
+void RowMatrix::multiply(const double* x, double* y, int first) const {
+  const Kernels& dense = kernels();
+  for (int i = first; i < rows; ++i) {
+    if (is_run(i)) {
+      y[i] = dense.dot(length(i), &value[start[i]], x + column[start[i]]);
+      continue;
+    }
+    double sum = 0;
+    for (int k = start[i]; k < start[i + 1]; ++k) sum += value[k] * x[column[k]];
+    y[i] = sum;
+  }
+}
+
+void RowMatrix::add_transposed(const double* z, double* y, int first) const {
+  for (int i = first; i < rows; ++i) add_row(i, z[i], y);
+}
+
+void RowMatrix::multiply_both(const double* x, double* ax, const double* z, double* atz) const {
+  const Kernels& dense = kernels();
+  for (int i = 0; i < rows; ++i) {
+    const double weight = z[i];
+    if (is_run(i)) {
+      ax[i] = dense.dot(length(i), &value[start[i]], x + column[start[i]]);
+      dense.axpy(length(i), weight, &value[start[i]], atz + column[start[i]]);
+      continue;
+    }
+    double sum = 0;
+    for (int k = start[i]; k < start[i + 1]; ++k) {
+      const double entry = value[k];
+      sum += entry * x[column[k]];
+      atz[column[k]] += entry * weight;
+    }
+    ax[i] = sum;
+  }
+}
+
+void copy_dense(const Matrix& from, SparseMatrix& to) {
+  const int rows = from.rows();
+  if (to.rows() != rows || to.cols() != from.cols() || to.nonZeros() != from.size() ||
+      !to.isCompressed()) {
+    to.resize(rows, from.cols());
+    to.resizeNonZeros(from.size());
+    for (int j = 0; j < from.cols(); ++j) {
+      to.outerIndexPtr()[j + 1] = (j + 1) * rows;
+      std::iota(to.innerIndexPtr() + j * rows, to.innerIndexPtr() + (j + 1) * rows, 0);
+    }
+  }
+  std::copy_n(from.data(), from.size(), to.valuePtr());
+}
+
+bool has_both_triangles(const SparseMatrix& matrix) {
+  bool upper = false;
+  bool lower = false;
+  for_each_entry(matrix, [&](int i, int j, double entry) {
+    upper |= i < j && entry != 0;
+    lower |= i > j && entry != 0;
+  });
+  return upper && lower;
+}
+
+SparseMatrix symmetric_matrix(const SparseMatrix& matrix) {
+  RowMatrix full;
+  full.assign_symmetric(matrix, matrix.cols());
+  return Eigen::Map<const SparseMatrix>(full.rows, full.cols, full.entries(), full.start.data(),
+                                        full.column.data(), full.value.data());
+}
+
+}  // namespace soccore::detail

@@ -1,0 +1,47 @@
+// The structure of a sparse LDLᵀ factor, worked out once for all its factorisations.
+#pragma once
+
+#include "linalg/graph.hpp"
+
+namespace soccore::detail {
+
+/// Adjacent columns of L with one pattern, stored as a dense column-major panel.
+struct Supernode {
+  int first;  ///< Its first column.
+  int width;
+  int height;  ///< Its rows, starting with its own columns.
+  int rows;    ///< Where they start in Symbolic::rows.
+  int values;  ///< Where the panel starts in the factor's values.
+  /// A thin column pushes its update through a list of slots, which starts here. For a panel,
+  /// which the later supernodes pull from instead, this is −1.
+  int pushes;
+};
+
+/// Rows [first, first + count) of `source` are columns of the supernode that pulls.
+struct Pull {
+  int source;
+  int first;
+  int count;
+};
+
+struct Symbolic {
+  std::vector<int> order;     ///< The matrix's row at each row of L.
+  std::vector<int> position;  ///< Its inverse.
+  std::vector<Supernode> nodes;
+  std::vector<int> rows;
+  std::vector<int> push_slots;
+  std::vector<int> pull_start;  ///< By supernode.
+  std::vector<Pull> pulls;
+  std::vector<int> diagonal_slots;  ///< By the matrix's row.
+  int values = 0;
+  int tallest = 0;
+  double entries = 0;
+  double flops = 0;
+
+  Symbolic() = default;
+  /// Fills `slots` with the place of each entry in the factor's values. Throws std::length_error
+  /// for a factor that is too large.
+  Symbolic(int size, EntryList list, std::vector<int>& slots);
+};
+
+}  // namespace soccore::detail
