@@ -8,8 +8,12 @@ option(SOCCORE_PYTHON "Build the Python extension" OFF)
 option(SOCCORE_TESTS "Build the C++ tests" OFF)
 option(SOCCORE_WERROR "Treat warnings as errors" OFF)
 option(SOCCORE_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+option(SOCCORE_INSTALL "Add the install rules" ${PROJECT_IS_TOP_LEVEL})
 option(SOCCORE_UNITY "Compile each folder as one unit, which shortens a clean build" ON)
 
+if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang" OR MSVC)
+  message(FATAL_ERROR "soccore needs GCC or Clang: its kernels use their vector extensions")
+endif()
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release)
 endif()
@@ -79,7 +83,11 @@ target_include_directories(soccore SYSTEM PUBLIC
 target_compile_definitions(soccore PUBLIC EIGEN_MAX_ALIGN_BYTES=64
   PRIVATE EIGEN_MPL2_ONLY SOCCORE_VERSION="${PROJECT_VERSION}")
 target_link_libraries(soccore PRIVATE Threads::Threads)
-include(cmake/Install.cmake)
+set_target_properties(soccore PROPERTIES VERSION ${PROJECT_VERSION}
+  SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+if(SOCCORE_INSTALL)
+  include(cmake/Install.cmake)
+endif()
 
 if(SOCCORE_PYTHON)
   execute_process(COMMAND ${Python_EXECUTABLE} -m pybind11 --cmakedir
@@ -97,6 +105,10 @@ endif()
 if(SOCCORE_TESTS)
   enable_testing()
   add_executable(soccore_tests)
+  if(SKBUILD)
+    # A wheel does not wait for the tests; `make test` builds them in the same folder.
+    set_target_properties(soccore_tests PROPERTIES EXCLUDE_FROM_ALL ON)
+  endif()
   soccore_add_folder(soccore_tests cpp/tests)
   target_include_directories(soccore_tests PRIVATE cpp/src)
   target_compile_options(soccore_tests PRIVATE -O0)
