@@ -9,15 +9,35 @@ namespace {
 
 using detail::join;
 using detail::require;
-using Reals = py::array_t<double, py::array::c_style | py::array::forcecast>;
+constexpr int aligned = py::detail::npy_api::NPY_ARRAY_ALIGNED_;
+using Reals = py::array_t<double, py::array::c_style | py::array::forcecast | aligned>;
+
+/// Tables and Python's largest integers give arrays of objects. NumPy would also cast None and
+/// text.
+bool holds_reals(const py::array& objects) {
+  const py::object real = py::module_::import("numbers").attr("Real");
+  for (const py::handle entry : objects.attr("flat")) {
+    if (!py::isinstance(entry, real)) return false;
+  }
+  return true;
+}
 
 Reals to_reals(py::handle object, const char* name) {
-  if (Reals::check_(object)) return py::reinterpret_borrow<Reals>(object);
+  if (Py_TYPE(object.ptr()) == py::detail::npy_api::get().PyArray_Type_) {
+    auto array = py::reinterpret_borrow<Reals>(object);
+    if (Reals::check_(object) && (array.flags() & aligned) != 0) return array;
+  } else if (py::isinstance<py::array>(object) && py::hasattr(object, "mask")) {
+    require(!object.attr("mask").attr("any")().cast<bool>(), name, " has masked entries");
+  }
   const py::array array = py::array::ensure(object);
-  const char kind = array ? array.dtype().kind() : 'O';
-  if (kind == 'f' || kind == 'i' || kind == 'u' || kind == 'b') return Reals::ensure(array);
-  const std::string found = kind == 'O' ? Py_TYPE(object.ptr())->tp_name
-                                        : "dtype " + std::string(py::str(array.dtype()));
+  const char kind = array ? array.dtype().kind() : '?';
+  if (kind == 'f' || kind == 'i' || kind == 'u' || kind == 'b' ||
+      (kind == 'O' && holds_reals(array))) {
+    if (Reals reals = Reals::ensure(array)) return reals;
+  }
+  const bool typed = array && (kind != 'O' || py::isinstance<py::array>(object));
+  const std::string found =
+      typed ? "dtype " + std::string(py::str(array.dtype())) : Py_TYPE(object.ptr())->tp_name;
   throw py::type_error(join(name, " must be a rectangular array of real numbers, got ", found));
 }
 
