@@ -1,14 +1,20 @@
 """One solver for every problem built on second-order cones."""
 
-from . import _core, algebra, methods
+from . import _core
+from . import algebra as algebra
+from . import methods as methods
 from ._complementarity import *  # noqa: F403
-from ._cones import Cones
-from ._conic import ConicProblem
+from ._cones import Cones as Cones
+from ._conic import ConicProblem as ConicProblem
 from ._equilibrium import *  # noqa: F403
 from ._nonlinear import *  # noqa: F403
-from ._result import Iteration, Residuals, Result, Status
+from ._result import Iteration as Iteration
+from ._result import Residuals as Residuals
+from ._result import Result as Result
+from ._result import Status as Status
 from ._semi_infinite import *  # noqa: F403
-from ._solve import Solver, solve
+from ._solve import Solver as Solver
+from ._solve import solve as solve
 from ._tools import *  # noqa: F403
 
 __version__ = _core.version()

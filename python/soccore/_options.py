@@ -79,3 +79,20 @@ def pack_options(
         None,
         vectors,
     )
+
+
+def observed(
+    options: RawOptions,
+    heartbeat: Callable[[], None],
+    each_row: Callable[[tuple[Any, ...]], None] | None = None,
+) -> RawOptions:
+    """Packed options with a function that runs ten times a second, and one for each iteration."""
+    *first, callback, _, vectors = options
+    if each_row is None:
+        return (*first, callback, heartbeat, vectors)
+
+    def both(*row: Any) -> bool:
+        each_row(row)
+        return callback is not None and callback(*row)
+
+    return (*first, both, heartbeat, vectors)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar, overload
@@ -114,6 +115,28 @@ class Result:
     def success(self) -> bool:
         """Whether the status is ``solved``."""
         return self.status is Status.solved
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw the residuals by iteration on `axes`, or on new Matplotlib axes; return them."""
+        try:
+            from matplotlib import pyplot, ticker
+        except ModuleNotFoundError as error:
+            raise ImportError("plot needs Matplotlib: pip install 'soccore[plot]'") from error
+        if axes is None:
+            axes = pyplot.subplots(layout="constrained")[1]
+        # A solve that ends at its start has no history.
+        points = {row.iteration: row.residuals for row in self.history} or {0: self.residuals}
+        for name in Residuals._fields:
+            values = [
+                row[name] if 0 < row[name] < math.inf else math.nan for row in points.values()
+            ]
+            axes.plot(list(points), values, marker="." if len(points) < 200 else "", label=name)
+        axes.set(xlabel="iteration", ylabel="relative residual", yscale="log")
+        axes.set_title(f"{self.method}: {self.status}")
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+        axes.grid(alpha=0.3)
+        axes.legend()
+        return axes
 
     def __repr__(self) -> str:
         primal, dual, complementarity = self.residuals

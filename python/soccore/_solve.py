@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import threading
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
+from numpy.typing import ArrayLike
+
+from . import _gradients, _progress
+from ._conic import ConicProblem
 from ._options import Callback, Start, pack_options, settings_for
 from ._problem import Problem
-from ._result import Result
+from ._result import Result, Status
+from ._types import Array
 
 
 def solve(
@@ -23,6 +29,7 @@ def solve(
     threads: int | None = None,
     verbose: bool = False,
     callback: Callback | None = None,
+    progress: bool | None = None,
 ) -> Result:
     """Solve a problem of any class.
 
@@ -35,9 +42,16 @@ def solve(
         threads: the most threads that a large factorisation may use.
         verbose: print a line for each iteration.
         callback: runs once an iteration with an `Iteration`; returning True stops the solve.
+        progress: show a line of progress on standard error. By default it appears after two
+            seconds, in a terminal or a notebook, unless `verbose` is set.
     """
     settings = settings_for(problem, method)
     options = pack_options(start, tol, max_iter, time_limit, threads, verbose, callback)
+    if progress or (
+        progress is None and not verbose and _progress.is_long(problem) and _progress.is_watched()
+    ):
+        run = functools.partial(problem._solve, settings)
+        return _progress.follow(run, options, at_once=bool(progress))
     return problem._solve(settings, options)
 
 
@@ -49,9 +63,13 @@ class Solver:
 
     def __init__(self, problem: Problem, method: Any = "auto", **options: Any) -> None:
         settings = settings_for(problem, method)
-        self._start = options.pop("start", None)
-        pack_options(**options)
+        start = options.pop("start", None)
+        self._progress = options.pop("progress", None)
+        if self._progress is None and (options.get("verbose") or not _progress.is_long(problem)):
+            self._progress = False
+        self._packed = pack_options(start, **options)
         self._options = options
+        self._solution: tuple[Array, Array] | None = None
         self._kind = type(problem)
         self._engine = problem._engine(settings)
         self._lock = threading.Lock()
@@ -81,9 +99,36 @@ class Solver:
         if changes:
             with self._exclusive():
                 self._engine.update(changes)
+                self._solution = None
 
     def solve(self, start: Start = None) -> Result:
         """Solve the current problem, from a vector x or an earlier `Result` if one is given."""
-        options = pack_options(self._start if start is None else start, **self._options)
+        options = self._packed if start is None else pack_options(start, **self._options)
         with self._exclusive():
-            return self._engine.solve(options)
+            self._solution = None
+            if self._progress or (self._progress is None and _progress.is_watched()):
+                result = _progress.follow(self._engine.solve, options, bool(self._progress))
+            else:
+                result = self._engine.solve(options)
+            if result.status in (Status.solved, Status.inaccurate):
+                self._solution = result.x.copy(), result.z.copy()
+            return result
+
+    def backward(
+        self, dx: ArrayLike | None = None, dz: ArrayLike | None = None, *, dense: bool = False
+    ) -> _gradients.Gradients:
+        """Carry a loss's gradient from the last conic solution back to c, b, A and P.
+
+        A `RuntimeWarning` says when the solution is not differentiable.
+
+        Args:
+            dx, dz: the loss's gradient with respect to x and z; None stands for zero.
+            dense: give the gradients for A and P as full arrays, not only at their stored entries.
+        """
+        if not issubclass(self._kind, ConicProblem):
+            raise TypeError(f"backward needs a ConicProblem, and this is a {self._kind.__name__}")
+        with self._exclusive():
+            problem, solution = self._engine.problem, self._solution
+        if solution is None:
+            raise RuntimeError("backward needs a solve that found a solution since the last update")
+        return _gradients.backward(cast(ConicProblem, problem), solution, dx, dz, dense)

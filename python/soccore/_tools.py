@@ -1,5 +1,18 @@
-"""Files, batches and the installed C++ library."""
+"""Files, batches, gradients and the installed C++ library."""
 
-from ._io import read
+from pathlib import Path
 
-__all__ = ["read"]
+from . import _core
+from ._batch import FailedResult, solve_many
+from ._gradients import Gradients
+from ._io import read, write
+
+__all__ = ["FailedResult", "Gradients", "cmake_dir", "read", "solve_many", "write"]
+
+
+def cmake_dir() -> str:
+    """The folder to give CMake as ``soccore_DIR``, for the C++ library inside this package."""
+    folder = Path(_core.__file__).parent / "lib" / "cmake" / "soccore"
+    if not folder.is_dir():
+        raise FileNotFoundError(f"{folder} is absent: this soccore was not installed from a wheel")
+    return str(folder)

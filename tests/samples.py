@@ -1,0 +1,82 @@
+"""Small problems and file contents that the tests of files, batches and gradients share."""
+
+import numpy as np
+import scipy.sparse as sp
+
+import soccore as sc
+
+# max 10 − x0 − x3 with x0 ≥ ‖(x1, x2)‖, x1 = 3, x2 ≥ 4 and 2·x3·x4 ≥ x1², x4 ≤ 1.5: the optimum
+# is 2 at (5, 3, 4, 3, 1.5). It has every kind of cone, and a free row.
+CBF = """\
+# A sample
+VER
+3
+
+OBJSENSE
+MAX
+
+VAR
+5 3
+Q 3
+F 1
+L+ 1
+
+CON
+7 5
+QR 3
+L- 1
+F 1
+L= 1
+L+ 1
+
+OBJACOORD
+2
+0 -1.0
+3 -1.0
+
+OBJBCOORD
+10.0
+
+ACOORD
+7
+0 3 1.0
+1 4 1.0
+2 1 1.0
+3 4 1.0
+4 0 -7.0
+5 1 1.0
+6 2 1.0
+
+BCOORD
+3
+3 -1.5
+5 -3.0
+6 -4.0
+"""
+CBF_X = [5, 3, 4, 3, 1.5]
+
+
+def nearest_in_ball(target):
+    """The point of the unit ball nearest to `target`, which is target / ‖target‖ outside it."""
+    n = len(target)
+    A = np.vstack([np.zeros(n), -np.eye(n)])
+    return sc.ConicProblem(-np.asarray(target), A, np.eye(n + 1)[0], [n + 1], P=np.eye(n))
+
+
+def dense(matrix):
+    return matrix.toarray() if sp.issparse(matrix) else matrix
+
+
+def assert_same_data(first, second):
+    assert type(first) is type(second)
+    for name in ("c", "A", "b", "P", "offset", "maximize", "cones", "M", "N", "W", "q", "mu"):
+        one, other = getattr(first, name, None), getattr(second, name, None)
+        np.testing.assert_array_equal(dense(one), dense(other), err_msg=name)
+    if hasattr(first, "base"):
+        assert_same_data(first.base, second.base)
+
+
+#: A small problem of each class that takes several iterations.
+EVERY_CLASS = {
+    "conic": nearest_in_ball([3, 4]),
+}
