@@ -72,6 +72,14 @@ def denoise(side: int = 100, seed: int = 0) -> dict[str, Any]:
     return _arguments(c, [rows], np.zeros(3 * pixels), Cones(soc=[3] * pixels), P)
 
 
+def random_graph(n: int, seed: int = 0) -> dict[str, Any]:
+    """A sparse linear program whose factor fills in: a random graph has no small separator."""
+    rng = np.random.default_rng(seed)
+    edges = sp.coo_array((np.ones(10 * n), tuple(rng.integers(n, size=(2, 10 * n)))), (n, n))
+    rows = edges + sp.identity(n)
+    return _arguments(-rows.T @ np.ones(n), [rows], np.ones(n), Cones(nonneg=n))
+
+
 def landing(steps: int = 30, seed: int = 0) -> dict[str, Any]:
     """Least-fuel powered descent on Mars in 45 s, from a seeded start to rest at the origin.
 
