@@ -5,9 +5,12 @@ Import this module before NumPy, so that every peer runs on one thread.
 
 from __future__ import annotations
 
+import contextlib
+import ctypes
 import json
 import math
 import os
+import platform
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -35,6 +38,31 @@ def best_time(work: Callable[[], T], repeats: int = 5, budget: float = 1.0) -> t
         if spent > budget:
             break
     return best, outcome
+
+
+def resident(field: str = "VmRSS", process: int | str = "self") -> float:
+    """A process's resident megabytes on Linux, and NaN elsewhere. The field VmHWM is their peak."""
+    with contextlib.suppress(OSError):
+        for line in Path(f"/proc/{process}/status").read_text().splitlines():
+            if line.startswith(field):
+                return int(line.split()[1]) * 1024 / 1e6
+    return math.nan
+
+
+def reset_peak() -> float:
+    """Give freed memory back, so that reusing it counts, and start a new peak. Returns its base."""
+    with contextlib.suppress(OSError, AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)
+        Path("/proc/self/clear_refs").write_text("5")
+    return resident()
+
+
+def processor() -> str:
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.machine()
 
 
 def geometric_mean(values: Iterable[float]) -> float:

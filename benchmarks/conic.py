@@ -13,7 +13,6 @@ import importlib
 import importlib.metadata
 import json
 import math
-import platform
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -36,8 +35,9 @@ FAMILIES = {
 }
 LARGE = ("nql180", "chainsing_50000_3")
 SETS = ("socp", "qp", *FAMILIES, "large", "lp")
-#: Only the fastest peer matters, so one that takes this many times as long is stopped.
-PATIENCE = 3
+#: Only the fastest correct peer matters, so a slower one is cut off. It gets this factor and these
+#: seconds beyond that peer's time, because a first run is slower than the best of several.
+PATIENCE, GRACE = 1.1, 0.03
 
 Row = dict[str, Any]
 
@@ -47,6 +47,7 @@ class Instance(NamedTuple):
     name: str
     make: Callable[[], sc.ConicProblem]
     reference: str = ""
+    status: str = "solved"
 
 
 def _group(folder: str, name: str) -> str | None:
@@ -69,10 +70,11 @@ def instances() -> list[Instance]:
     for row in csv.DictReader(references.read_text().splitlines(), delimiter="\t"):
         path = common.DATA / row["file"]
         name = Path(path.name.removesuffix(".gz")).stem
-        if row["status"] == "solved" and (group := _group(path.parent.name, name)):
+        if row["status"] != "refused" and (group := _group(path.parent.name, name)):
             make = functools.partial(sc.read, path, relax_integers=True)
             reference = row["published"] or row["peers"]
-            found.append(Instance(group, f"{path.parent.name}/{name}", make, reference))
+            name = f"{path.parent.name}/{name}"
+            found.append(Instance(group, name, make, reference, row["status"]))
     return found
 
 
@@ -97,27 +99,32 @@ def run_peers(data: peers.Arguments, names: list[str], limit: float, budget: flo
     for name in names:
         correct = [trial.seconds for trial in trials.values() if trial.correct]
         finished = [trial.seconds for trial in trials.values() if trial.seconds < math.inf]
+        allowed = limit
         if correct:
-            limit = min(limit, PATIENCE * min(correct) + 0.25)
+            allowed = PATIENCE * min(correct) + GRACE
         elif finished:
-            limit = min(limit, 10 * max(finished) + 5)
+            # While none is correct, a peer gets several times what the others took to fail.
+            allowed = 5 * min(finished) + 2
         for adapter in peers.PEERS[name]:
-            trials[name] = run_trial(adapter, data, limit, budget)
+            trials[name] = run_trial(adapter, data, min(limit, allowed), budget)
             if trials[name].correct or trials[name].seconds == math.inf:
                 break
     return trials
 
 
-def measure(instance: Instance, options: argparse.Namespace, earlier: dict[str, Row]) -> Row:
+def measure(
+    instance: Instance, order: list[str], options: argparse.Namespace, earlier: dict[str, Row]
+) -> Row:
     problem = instance.make()
     data = arguments(problem)
     limit = options.time_limit * (10 if instance.group == "large" else 1)
-    ours = run_trial(peers.ours, data, limit, options.budget)
+    budget = options.budget * (5 if instance.group in FAMILIES else 1)
+    ours = run_trial(peers.ours, data, limit, budget)
     if instance.name in earlier:
         stored = earlier[instance.name]["trials"]
         trials = {name: Trial(**fields) for name, fields in stored.items() if name != "soccore"}
     else:
-        trials = run_peers(data, options.peers, limit, options.budget)
+        trials = run_peers(data, order, limit, budget)
     correct = {name: trial.seconds for name, trial in trials.items() if trial.correct}
     fastest = min(correct, key=correct.__getitem__, default=None)
     objective = (-1 if problem.maximize else 1) * ours.objective + problem.offset
@@ -130,6 +137,16 @@ def measure(instance: Instance, options: argparse.Namespace, earlier: dict[str, 
         "objective": objective,
         "objective_error": objective_error(objective, instance.reference),
     }
+
+
+def likely_winners(instance: Instance, names: list[str], rows: list[Row]) -> list[str]:
+    """The peers, those first that won the latest instances of the set: the others stop sooner."""
+    winners = [row["fastest"] for row in reversed(rows) if row["set"] == instance.group]
+    if instance.group == "large":
+        winners = ["clarabel-faer", "clarabel"]  # Their memory is compared with ours.
+    # SCS may take very long to fail, so it never runs without a time to beat.
+    first = [name for name in winners if name in names and name != "scs"]
+    return list(dict.fromkeys(first + names))
 
 
 def _instance_cells(row: Row) -> list[Any]:
@@ -155,6 +172,12 @@ def _set_cells(group: str, rows: list[Row]) -> list[Any]:
     ]
 
 
+def _memory_cells(row: Row, names: list[str]) -> list[str]:
+    trials = [row["trials"][name] for name in names]
+    cells = [f"{'≥ ' if t.seconds == math.inf else ''}{t.megabytes:.0f}" for t in trials]
+    return [row["name"], *cells]
+
+
 def tables(rows: list[Row]) -> str:
     groups = {group: [row for row in rows if row["set"] == group] for group in SETS}
     each = (
@@ -162,44 +185,40 @@ def tables(rows: list[Row]) -> str:
     )
     sets = "set|correct|falsely solved|objective off by 1e-5|some peer correct|mean speed|worst"
     summary = [_set_cells(group, members) for group, members in groups.items() if members]
-    return "\n\n".join(
-        [
-            common.table(each.split("|"), map(_instance_cells, rows)),
-            common.table(sets.split("|"), summary),
-        ]
-    )
+    parts = [common.table(each.split("|"), map(_instance_cells, rows))]
+    if large := groups["large"]:
+        names = [name for name in large[0]["trials"] if name.startswith(("soccore", "clarabel"))]
+        memory = [_memory_cells(row, names) for row in large]
+        parts.append(common.table(["peak MB (≥: when cut off)", *names], memory))
+    return "\n\n".join([*parts, common.table(sets.split("|"), summary)])
 
 
 def plot_profile(rows: list[Row], path: Path) -> None:
-    """The Dolan–Moré profile, up to the factor at which slow peers are stopped."""
+    """The Dolan–Moré profile of soccore and of a solver that is the best peer on each instance."""
     from matplotlib.figure import Figure
 
-    names = list(rows[0]["trials"])
-    trials = [[row["trials"].get(name, Trial("skipped")) for name in names] for row in rows]
-    times = np.array([[t.seconds if t.correct else np.inf for t in row] for row in trials])
+    pairs = [[row["trials"].get(name) for name in ("soccore", row["fastest"])] for row in rows]
+    times = np.array([[t.seconds if t and t.correct else np.inf for t in pair] for pair in pairs])
     with np.errstate(invalid="ignore"):
         factors = times / times.min(axis=1, keepdims=True)
     grid = np.geomspace(1, 16, 400)
-    figure = Figure(figsize=(6.4, 3.8), layout="constrained")
+    figure = Figure(figsize=(6.4, 3.6), layout="constrained")
     axes = figure.subplots()
+    names = ("soccore", "the fastest correct peer on each problem")
     for name, column in zip(names, factors.T, strict=True):
-        share = (column[:, None] <= grid).mean(axis=0)
-        axes.step(grid, share, where="post", label=name, linewidth=3 if name == "soccore" else 1.3)
+        axes.step(grid, (column[:, None] <= grid).mean(axis=0), where="post", label=name, lw=2.5)
     axes.set_xscale("log", base=2)
     axes.set_xticks([1, 2, 4, 8, 16], ["1×", "2×", "4×", "8×", "16×"])
     axes.set(xlim=(1, 16), ylim=(0, 1.02), ylabel=f"share of {len(rows)} problems solved")
-    axes.set_xlabel(f"time over the fastest solver's (a peer stops at {PATIENCE}× the best peer's)")
+    axes.set_xlabel("within this factor of the faster of the two")
     axes.grid(alpha=0.3)
     axes.legend(loc="lower right")
-    figure.savefig(path, dpi=130)
+    figure.savefig(path, dpi=110)
 
 
 def environment(names: list[str]) -> dict[str, str]:
-    cpuinfo = Path("/proc/cpuinfo")
-    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
-    models = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
     return {
-        "processor": models[0] if models else platform.machine(),
+        "processor": common.processor(),
         "kernels": sc._core.kernel_level(),
         "soccore": sc.__version__,
         **{name: importlib.metadata.version(name) for name in map(peers.package, names)},
@@ -212,8 +231,8 @@ def parse_arguments() -> argparse.Namespace:
     add("--sets", nargs="+", choices=SETS, help="default: all but large and lp")
     add("--only", nargs="+", metavar="NAME", help="the instances whose names contain one of these")
     add("--peers", nargs="*", choices=list(peers.PEERS), default=list(peers.PEERS))
-    add("--time-limit", type=float, default=60, help="seconds a solve; ten times that for large")
-    add("--budget", type=float, default=0.5, help="seconds of repeats for each solver and instance")
+    add("--time-limit", type=float, default=30, help="seconds a solve; ten times that for large")
+    add("--budget", type=float, default=0.15, help="seconds of repeats; five times that a family")
     add("--name", default="conic", help="the name of the files under benchmarks/results")
     add("--reuse-peers", type=Path, metavar="JSON", help="for tuning: an earlier run's peer times")
     return parser.parse_args()
@@ -225,7 +244,9 @@ def main() -> None:
     chosen = [
         instance
         for instance in instances()
-        if instance.group in sets and any(part in instance.name for part in options.only or [""])
+        if instance.group in sets
+        and instance.status == "solved"
+        and any(part in instance.name for part in options.only or [""])
     ]
     if not chosen:
         sys.exit("no instance matches")
@@ -240,7 +261,8 @@ def main() -> None:
     tqdm.monitor_interval = 0  # Trials fork, which a process with a second thread should not.
     for instance in (bar := tqdm(chosen, unit="problem")):
         bar.set_postfix_str(instance.name)
-        rows.append(measure(instance, options, earlier))
+        order = likely_winners(instance, options.peers, rows)
+        rows.append(measure(instance, order, options, earlier))
 
     text = tables(rows) + "\n\n" + ", ".join(f"{key} {value}" for key, value in setting.items())
     plain = [

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .common import best_time
+from .common import best_time, reset_peak, resident
 from .peers import Adapter, Arguments
 
 #: An answer counts if its relative KKT error is under this.
@@ -23,6 +23,8 @@ class Trial:
     error: float = math.inf
     objective: float = math.nan
     iterations: int = 0
+    #: What the first solve added to its process at the peak, or until it was stopped.
+    megabytes: float = math.nan
 
     @property
     def correct(self) -> bool:
@@ -68,18 +70,20 @@ def judge(problem: Arguments, x: Any, z: Any) -> tuple[float, float]:
 
 
 def _child(adapter: Adapter, problem: Arguments, budget: float, pipe: Any) -> None:
+    """Sends the memory in use, a word that the first solve is over, and then the trial."""
     work = adapter(problem)
     if work is None:
-        pipe.send(Trial("skipped"))
+        pipe.send(None)
         return
-    pipe.send(None)
+    pipe.send(base := reset_peak())
     seconds, answer = best_time(work, repeats=1)
+    megabytes = resident("VmHWM") - base
+    pipe.send(None)
     error, objective = judge(problem, answer.x, answer.z)
-    trial = Trial(answer.status, seconds, error, objective, answer.iterations)
-    pipe.send(trial)
+    trial = Trial(answer.status, seconds, error, objective, answer.iterations, megabytes)
     if trial.correct and seconds < budget:
-        trial.seconds = min(seconds, best_time(work, 30, budget - seconds)[0])
-        pipe.send(trial)
+        trial.seconds = min(seconds, best_time(work, int(100 * budget) + 1, budget - seconds)[0])
+    pipe.send(trial)
 
 
 def run_trial(adapter: Adapter, problem: Arguments, limit: float, budget: float) -> Trial:
@@ -89,17 +93,23 @@ def run_trial(adapter: Adapter, problem: Arguments, limit: float, budget: float)
     process = context.Process(target=_child, args=(adapter, problem, budget, writer))
     process.start()
     writer.close()
-    trial = None
+
+    def receive(seconds: float) -> Any:
+        if not reader.poll(seconds):
+            raise TimeoutError
+        return reader.recv()
+
+    base = math.nan
     try:
-        # The messages say: converted, solved once, repeated.
-        for patience in (60.0, limit, limit + 2 * budget):
-            if not reader.poll(patience):
-                break
-            trial = reader.recv()
+        if (base := receive(60)) is None:
+            return Trial("skipped")
+        receive(limit)
+        return receive(60 + 2 * budget)
+    except TimeoutError:
+        return Trial("cut off", megabytes=resident("VmHWM", process.pid) - base)
     except EOFError:
-        return trial or Trial("crashed")
+        return Trial("crashed")
     finally:
         process.kill()
         process.join()
         reader.close()
-    return trial or Trial("timed out")
