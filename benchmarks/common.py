@@ -70,10 +70,16 @@ def geometric_mean(values: Iterable[float]) -> float:
     return math.exp(sum(logs) / len(logs)) if logs else math.nan
 
 
+def _cell(value: Any) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    return f"{float(f'{value:.3g}'):g}"
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     """A Markdown table with aligned columns; floats get three significant digits."""
     cells = [list(header)]
-    cells += [[f"{v:.3g}" if isinstance(v, float) else str(v) for v in row] for row in rows]
+    cells += [[_cell(value) for value in row] for row in rows]
     widths = [max(len(row[i]) for row in cells) for i in range(len(header))]
     cells.insert(1, ["-" * width for width in widths])
     return "\n".join(
