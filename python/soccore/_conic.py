@@ -15,7 +15,7 @@ from ._result import Result
 from ._types import Array, MatrixLike, RawOptions
 
 
-def _frozen(data: Any) -> Any:
+def frozen(data: Any) -> Any:
     """Mark a copy read-only, so that writing to it fails instead of changing nothing."""
     (data.data if hasattr(data, "indptr") else data).flags.writeable = False
     return data
@@ -29,7 +29,10 @@ class ConicProblem(Problem):
     ``maximize=True``, P is negative semidefinite and z belongs to the negated objective.
     """
 
-    _methods = {"interior_point": _core.conic.InteriorPoint}
+    _methods = {
+        "interior_point": _core.conic.InteriorPoint,
+        "smoothing_newton": _core.complementarity.SmoothingNewton,
+    }
     _updatable = ("c", "b", "A", "P")
 
     def __init__(
@@ -50,7 +53,7 @@ class ConicProblem(Problem):
 
     @functools.cached_property
     def _arrays(self) -> tuple[Any, ...]:
-        return tuple(None if part is None else _frozen(part) for part in self._data.arrays())
+        return tuple(None if part is None else frozen(part) for part in self._data.arrays())
 
     @property
     def c(self) -> Array:

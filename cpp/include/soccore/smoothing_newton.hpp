@@ -4,6 +4,25 @@
 namespace soccore::methods {
 
 /// Tang, Dong, Fang and Sun (2015), Algorithm 3.1.
-struct SmoothingNewton {};
+struct SmoothingNewton {
+  /// Their (3.5), which also regularises, or the Chen–Harker–Kanzow–Smale function.
+  enum class Function { tang, chks };
+  /// `quadratic` is their (3.13). `proportional` lets μ follow the mean residual instead.
+  enum class Schedule { quadratic, proportional };
+
+  Function function = Function::chks;
+  Schedule schedule = Schedule::proportional;
+  double smoothing = 0.5;             ///< μ₀
+  double reduction = 0.2;             ///< γ
+  double backtrack = 0.5;             ///< δ
+  double sufficient_decrease = 1e-4;  ///< σ
+  double averaging = 0.5;             ///< λ of the Zhang–Hager search; 0 makes it monotone.
+  bool equilibrate = true;
+  /// Also stops once ‖H‖ is under this. The status still depends on the residuals and tol alone.
+  double stop_merit = 0;
+
+  static SmoothingNewton published();
+  void validate() const;
+};
 
 }  // namespace soccore::methods

@@ -1,8 +1,10 @@
 // The whole public interface.
 #pragma once
 
+#include "soccore/complementarity.hpp"
 #include "soccore/cones.hpp"
 #include "soccore/conic.hpp"
+#include "soccore/friction.hpp"
 #include "soccore/nonlinear_problem.hpp"
 #include "soccore/options.hpp"
 #include "soccore/result.hpp"

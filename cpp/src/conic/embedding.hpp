@@ -35,7 +35,7 @@ class Embedding {
 
   /// Sizes the workspace and analyses the Newton system.
   void analyse();
-  const KktSystem& system() const { return system_; }
+  KktSystem& system() { return system_; }
 
   void start_cold();
   /// Moves the x and z in `point` to a well-centred point nearby.

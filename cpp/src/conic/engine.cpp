@@ -246,6 +246,14 @@ void ConicEngine::load(const ConicProblem& problem, bool matrices_changed) {
   }
 }
 
+const ScaledProblem& ConicEngine::scaled() const { return state_->scaled; }
+
+KktSystem& ConicEngine::system() {
+  if (!state_->analysed) state_->embedding.analyse();
+  state_->analysed = true;
+  return state_->embedding.system();
+}
+
 const Result& ConicEngine::solve(double tol) {
   Result& result = state_->own_result;
   result.iterations = 0;

@@ -8,6 +8,9 @@
 
 namespace soccore::detail {
 
+class KktSystem;
+class ScaledProblem;
+
 class ConicEngine {
  public:
   explicit ConicEngine(const methods::InteriorPoint& settings = {});
@@ -24,6 +27,11 @@ class ConicEngine {
   /// A user's solve. Fills x, s, z, the objective and the residuals, and returns the status. A
   /// `start` with x and z is moved to the central path nearby; one with x alone is not used.
   Status solve(Monitor& monitor, Result& result, const Start* start = nullptr);
+
+  /// The loaded problem and its analysed Newton system, which another method may use between
+  /// solves.
+  const ScaledProblem& scaled() const;
+  KktSystem& system();
 
  private:
   struct State;

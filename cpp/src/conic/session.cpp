@@ -6,11 +6,16 @@ namespace soccore {
 namespace detail {
 namespace {
 
+/// The engine also scales the problem for the smoothing method.
 methods::InteriorPoint interior_settings(const ConicMethod& method) {
-  const auto* chosen = std::get_if<methods::InteriorPoint>(&method);
-  if (chosen == nullptr) return {};
-  chosen->validate();
-  return *chosen;
+  methods::InteriorPoint settings;
+  if (const auto* chosen = std::get_if<methods::InteriorPoint>(&method)) settings = *chosen;
+  if (const auto* chosen = std::get_if<methods::SmoothingNewton>(&method)) {
+    chosen->validate();
+    if (!chosen->equilibrate) settings.equilibration_passes = 0;
+  }
+  settings.validate();
+  return settings;
 }
 
 void validate_start(const ConicProblem& problem, const Start& start) {
@@ -30,21 +35,64 @@ void ConicDriver::invalidate(bool matrices) {
   matrices_stale_ |= matrices;
 }
 
-Status ConicDriver::interior_point(Monitor& monitor, const Start& start, Result& result) {
-  if (vectors_stale_) engine_.load(problem_, matrices_stale_);
-  vectors_stale_ = matrices_stale_ = false;
-  return engine_.solve(monitor, result, &start);
+void ConicDriver::reserve() {
+  if (std::holds_alternative<methods::InteriorPoint>(method_)) return;
+  smoothing_.reserve(problem_);
+  kept_.x.resize(problem_.c.size());
+  kept_.z.resize(problem_.b.size());
+}
+
+std::optional<Status> ConicDriver::newton(const methods::SmoothingNewton& settings,
+                                          const SmoothingRun& run, const Start& start,
+                                          Monitor& monitor, Result& result) {
+  return smoothing_.solve(problem_, engine_, settings, run, start, monitor, result);
+}
+
+Status ConicDriver::automatic(Monitor& monitor, const Start& start, Result& result) {
+  if (start.x.size() > 0 && start.z.size() > 0) {
+    const auto status = newton({}, {true, 3, 12}, start, monitor, result);
+    if (status) return *status;
+  }
+  const Status status = engine_.solve(monitor, result, &start);
+  if (status != Status::inaccurate && status != Status::numerical_error) return status;
+
+  // Newton's steps need not stay inside the cones, and often finish what rounding has stopped.
+  kept_.x = result.x;
+  kept_.z = result.z;
+  const std::optional<Status> second = newton({}, {true, 8, 40}, kept_, monitor, result);
+  if (second == Status::solved) return *second;
+  result.method = "interior_point";
+  result.x = kept_.x;
+  result.z = kept_.z;
+  smoothing_.assess(result);
+  return second.value_or(status);
 }
 
 void ConicDriver::solve(const Options& options, const Start& start, Result& result) {
   validate_start(problem_, start);
   Monitor monitor(options, result);
-  monitor.finish(interior_point(monitor, start, result));
+  if (vectors_stale_) engine_.load(problem_, matrices_stale_);
+  vectors_stale_ = matrices_stale_ = false;
+  if (const auto* settings = std::get_if<methods::SmoothingNewton>(&method_)) {
+    const bool warm = start.x.size() > 0 && start.z.size() > 0;
+    if (const auto status = newton(*settings, {warm}, start, monitor, result))
+      return monitor.finish(*status);
+    const Status status =
+        monitor.stalled({0, 0, std::max(result.residuals.worst(), 1e-3 * smoothing_.error())});
+    return monitor.finish(status, status != Status::numerical_error
+                                      ? ""
+                                      : "Progress ended far from a solution. There may be none: "
+                                        "method 'auto' can prove that.");
+  }
+  const bool chosen = std::holds_alternative<methods::InteriorPoint>(method_);
+  monitor.finish(chosen ? engine_.solve(monitor, result, &start)
+                        : automatic(monitor, start, result));
 }
 
 ConicSession::ConicSession(ConicProblem problem, const ConicMethod& method)
     : problem_(std::move(problem)), driver_(problem_, method) {
   convexity_.reserve(problem_.P);
+  driver_.reserve();
 }
 
 void ConicSession::update(const ConicSolver::Update& changes) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "conic/engine.hpp"
+#include "conic/smoothing_newton.hpp"
 #include "conic/validate.hpp"
 
 namespace soccore::detail {
@@ -13,14 +14,20 @@ class ConicDriver {
 
   /// Says that the problem's data has changed since the last solve.
   void invalidate(bool matrices);
+  /// Allocates for the methods that a later solve may need, even if the first does not.
+  void reserve();
   void solve(const Options& options, const Start& start, Result& result);
 
  private:
-  Status interior_point(Monitor& monitor, const Start& start, Result& result);
+  Status automatic(Monitor& monitor, const Start& start, Result& result);
+  std::optional<Status> newton(const methods::SmoothingNewton& settings, const SmoothingRun& run,
+                               const Start& start, Monitor& monitor, Result& result);
 
   const ConicProblem& problem_;
   ConicMethod method_;
   ConicEngine engine_;
+  ConicSmoothing smoothing_;
+  Start kept_;
   bool vectors_stale_ = true;
   bool matrices_stale_ = true;
 };

@@ -1,3 +1,6 @@
-"""The complementarity problem class."""
+"""The complementarity and friction problem classes."""
 
-__all__: list[str] = []
+from .friction import FrictionProblem
+from .problem import ComplementarityProblem
+
+__all__ = ["ComplementarityProblem", "FrictionProblem"]

@@ -1,3 +1,5 @@
 """The settings classes of the complementarity methods."""
 
-__all__: list[str] = []
+from .._core.complementarity import Descent, MeritLbfgs, SmoothingNewton
+
+__all__ = ["Descent", "MeritLbfgs", "SmoothingNewton"]

@@ -2,6 +2,7 @@ from typing import Any
 
 from .._types import Array, MatrixLike
 from . import algebra as algebra
+from . import complementarity as complementarity
 from . import conic as conic
 
 def version() -> str: ...

@@ -1,0 +1,120 @@
+#include "complementarity/methods.hpp"
+#include "friction/methods.hpp"
+#include "nonlinear.hpp"
+#include "settings.hpp"
+
+namespace soccore::bindings {
+namespace {
+
+/// The analyses that a Solver keeps between solves.
+struct ComplementarityMemory {
+  detail::NewtonSystem newton;
+  detail::SparseLu friction;
+};
+
+template <class Settings>
+SettingsClass<Settings> merit_settings(py::module_& module, const char* name, const char* doc) {
+  SettingsClass<Settings> result(module, name, doc);
+  const auto add = [&](const char* field, auto member, const char* text) {
+    using Value = std::decay_t<decltype(Settings().*member)>;
+    result.template field<Value>(field, member, text);
+  };
+  add("scale", &Settings::scale, "w of (22), which divides F; 0 estimates the Jacobian's norm.");
+  add("backtrack", &Settings::backtrack, "The factor that shortens a refused step.");
+  add("sufficient_decrease", &Settings::sufficient_decrease, "The constant of the search (19).");
+  add("window", &Settings::window, "How many earlier merit values a step may return to.");
+  add("monotone_steps", &Settings::monotone_steps, "The first steps, which must all descend.");
+  add("stop_merit", &Settings::stop_merit, "Also stops once the merit and the gap are under this.");
+  return result;
+}
+
+void define_complementarity_settings(py::module_& module) {
+  using Newton = methods::SmoothingNewton;
+  SettingsClass<Newton>(module, "SmoothingNewton",
+                        "The non-monotone smoothing Newton method of Tang et al. (2015).")
+      .choice("function", &Newton::function, {"tang", "chks"}, "The smoothing function.")
+      .choice("schedule", &Newton::schedule, {"quadratic", "proportional"},
+              "Whether the smoothing follows the squared residual or the mean one.")
+      .field("smoothing", &Newton::smoothing, "The smoothing parameter at the start.")
+      .field("reduction", &Newton::reduction, "The share of it that a step aims at.")
+      .field("backtrack", &Newton::backtrack, "The factor that shortens a refused step.")
+      .field("sufficient_decrease", &Newton::sufficient_decrease, "The constant of the search.")
+      .field("averaging", &Newton::averaging, "The memory of the search; 0 makes it monotone.")
+      .field("equilibrate", &Newton::equilibrate, "Whether the data is rescaled first.")
+      .field("stop_merit", &Newton::stop_merit, "Also stops once the norm of H is under this.");
+  using methods::Descent;
+  merit_settings<Descent>(module, "Descent", "The Jacobian-free method of Chen and Pan (2007).")
+      .choice("gap_term", &Descent::gap_term, {"quadratic", "quartic"},
+              "The power of the gap in the merit function.")
+      .field("adaptive", &Descent::adaptive,
+             "Whether searches start at a Barzilai-Borwein step, and the gap is normalised.");
+  merit_settings<methods::MeritLbfgs>(module, "MeritLbfgs",
+                                      "L-BFGS on the Fischer-Burmeister merit function.")
+      .field("memory", &methods::MeritLbfgs::memory, "The pairs of vectors that L-BFGS keeps.");
+}
+
+std::unique_ptr<ComplementarityProblem> make_mapping(py::handle F, py::handle jac, py::handle M,
+                                                     py::handle q, py::handle cones) {
+  auto problem = std::make_unique<ComplementarityProblem>();
+  problem->F = to_vector_function(F, "F(x)");
+  problem->jac = to_matrix_function(jac, "jac(x)");
+  problem->cones = to_cones(cones);
+  if (!problem->F) {
+    problem->q = to_vector(q, "q");
+    problem->M = to_matrix(M, "M");
+    const auto* dense = std::get_if<Matrix>(&problem->M);
+    if (dense != nullptr && dense->size() == 0) problem->M = Matrix();
+  }
+  problem->validate();
+  return problem;
+}
+
+std::unique_ptr<FrictionProblem> make_friction(py::handle W, py::handle q, py::handle mu) {
+  auto problem = std::make_unique<FrictionProblem>();
+  to_sparse(W, "W").swap(problem->W);
+  if (problem->W.size() == 0) problem->W.resize(0, 0);
+  problem->q = to_vector(q, "q");
+  problem->mu = to_vector(mu, "mu");
+  problem->validate();
+  return problem;
+}
+
+const Submodule complementarity_submodule("complementarity", [](py::module_& module) {
+  define_complementarity_settings(module);
+  py::class_<ComplementarityMemory>(module, "Memory").def(py::init());
+
+  py::class_<ComplementarityProblem>(module, "Mapping")
+      .def(py::init(&make_mapping))
+      .def("q", [](const ComplementarityProblem& problem) { return to_python(problem.q); })
+      .def("M",
+           [](const ComplementarityProblem& problem) {
+             return std::visit([](const auto& M) { return py::object(to_python(M)); }, problem.M);
+           })
+      .def("solve", [](const ComplementarityProblem& problem, py::handle settings, py::handle raw,
+                       ComplementarityMemory* kept) {
+        const auto method = to_method<ComplementarityMethod>(settings);
+        const Options options = to_options(raw);
+        detail::NewtonSystem fresh;
+        return to_python(released([&] {
+          return detail::solve_valid(problem, method, options,
+                                     kept != nullptr ? kept->newton : fresh);
+        }));
+      });
+
+  py::class_<FrictionProblem>(module, "Friction")
+      .def(py::init(&make_friction))
+      .def("W", [](const FrictionProblem& problem) { return to_python(problem.W); })
+      .def("q", [](const FrictionProblem& problem) { return to_python(problem.q); })
+      .def("mu", [](const FrictionProblem& problem) { return to_python(problem.mu); })
+      .def("solve", [](const FrictionProblem& problem, py::handle raw,
+                       ComplementarityMemory* kept) {
+        const Options options = to_options(raw);
+        detail::SparseLu fresh;
+        return to_python(released([&] {
+          return detail::solve_valid(problem, options, kept != nullptr ? kept->friction : fresh);
+        }));
+      });
+});
+
+}  // namespace
+}  // namespace soccore::bindings

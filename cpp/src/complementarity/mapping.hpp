@@ -1,0 +1,53 @@
+// What the complementarity methods share: F, its Jacobian, and the best point so far.
+#pragma once
+
+#include "linalg/row_matrix.hpp"
+#include "search/differences.hpp"
+#include "soccore/complementarity.hpp"
+#include "support/monitor.hpp"
+
+namespace soccore::detail {
+
+class Mapping {
+ public:
+  /// Counts evaluations in `result`, and keeps the best point there.
+  Mapping(const ComplementarityProblem& problem, Result& result, double tol);
+
+  const Cones& cones() const { return problem_.cones; }
+  int size() const { return size_; }
+  bool affine() const { return !problem_.F; }
+  bool has_jacobian() const { return affine() || problem_.jac; }
+
+  /// s = F(x). Returns whether s is finite.
+  bool evaluate(const Vector& x, Vector& s);
+  /// Sets jacobian() for x, where F has the value s. Returns whether it is finite.
+  bool linearise(const Vector& x, const Vector& s);
+  const RowMatrix& jacobian() const { return jacobian_; }
+
+  /// Makes x the best point so far. Returns false when F(x) is not finite.
+  bool begin(Vector x);
+  const Result& best() const { return result_; }
+
+  struct Assessment {
+    double gap = 0;
+    Residuals residuals;
+    double natural = infinity;  ///< The natural residual's largest entry.
+    /// Whether tol holds even relative to x and s alone, without the terms Mx and q.
+    bool tight = false;
+  };
+  /// Judges x with s = F(x), and keeps the pair if it is the best so far.
+  Assessment assess(const Vector& x, const Vector& s);
+
+ private:
+  const ComplementarityProblem& problem_;
+  Result& result_;
+  double tol_;
+  int size_;
+  /// The largest entry of q, or of F at the start.
+  double data_size_ = 0;
+  RowMatrix jacobian_;
+  Differences differences_;
+  Vector work_;
+};
+
+}  // namespace soccore::detail

@@ -1,0 +1,44 @@
+// The complementarity methods. Each returns `solved`, the status of a limit, `evaluation_error`,
+// or nothing when its progress ends. The mapping keeps the best point.
+#pragma once
+
+#include "complementarity/mapping.hpp"
+#include "complementarity/newton_system.hpp"
+#include "conic/smoothing_iteration.hpp"
+
+namespace soccore::detail {
+
+/// Chen and Pan's limit.
+inline constexpr int merit_iteration_limit = 50000;
+
+/// A point with its value of F.
+struct MappedPoint {
+  Vector x;
+  Vector s;
+};
+
+std::optional<Status> smoothing_newton(Mapping& mapping, const MappedPoint& start,
+                                       const methods::SmoothingNewton& settings,
+                                       const SmoothingRun& run, NewtonSystem& system,
+                                       Monitor& monitor);
+
+std::optional<Status> descend(Mapping& mapping, const MappedPoint& start,
+                              const methods::Descent& settings, Monitor& monitor);
+
+std::optional<Status> minimise_merit(Mapping& mapping, const MappedPoint& start,
+                                     const methods::MeritLbfgs& settings, Monitor& monitor,
+                                     int default_max_iter = merit_iteration_limit);
+
+/// What the conic interior-point method finds for an affine problem: a certificate z of
+/// infeasibility, or else a point x that is near a solution if M is monotone, and feasible if not.
+struct ConicFinding {
+  Vector x;
+  Vector z;
+};
+ConicFinding solve_as_conic(const ComplementarityProblem& problem, double tol);
+
+/// solve() for a valid problem, with memory that may serve the next solve too.
+Result solve_valid(const ComplementarityProblem& problem, const ComplementarityMethod& method,
+                   const Options& options, NewtonSystem& system);
+
+}  // namespace soccore::detail

@@ -1,0 +1,53 @@
+// Algorithm 3.1 of Tang, Dong, Fang and Sun (2015), for any smoothed system H(μ, w) = 0.
+#pragma once
+
+#include "cones/smoothing.hpp"
+#include "soccore/smoothing_newton.hpp"
+#include "support/monitor.hpp"
+
+namespace soccore::detail {
+
+/// The rows of H after its first, which is μ, with a current point and a direction.
+class SmoothedSystem {
+ public:
+  /// The current point as the user's problem sees it.
+  struct Verdict {
+    double objective = 0;
+    Residuals residuals;
+    const Vector* x = nullptr;
+    bool finished = false;
+  };
+
+  virtual ~SmoothedSystem() = default;
+
+  virtual int rows() const = 0;
+  /// The rows' squared norm at the point plus `step` directions; step 0 needs no direction.
+  virtual double try_step(double mu, double step) = 0;
+  /// Moves to the point that was tried last.
+  virtual void accept() = 0;
+  /// Solves (3.9), given ‖H‖. Returns false when there is no usable direction.
+  virtual bool find_direction(double mu, double mu_change, double norm) = 0;
+  /// Judges the current point, and keeps it if it is the best so far.
+  virtual Verdict judge(double norm) = 0;
+};
+
+struct SmoothingRun {
+  /// The start may be near a solution, so μ begins at the size of its residual.
+  bool warm = false;
+  /// The run ends after this many iterations in which ‖H‖ has not halved.
+  int patience = 40;
+  /// It also ends after this many in all, so that another method can take over.
+  int budget = 1 << 30;
+};
+
+/// κ of the smoothing function.
+inline double smoothing_shift(const methods::SmoothingNewton& settings) {
+  return settings.function == methods::SmoothingNewton::Function::tang ? 1 : 0;
+}
+
+/// Returns `solved` when a verdict is final, a limit's status, or nothing when progress ends.
+std::optional<Status> iterate_smoothing(SmoothedSystem& system,
+                                        const methods::SmoothingNewton& settings,
+                                        const SmoothingRun& run, Monitor& monitor);
+
+}  // namespace soccore::detail
