@@ -11,6 +11,7 @@ import json
 import math
 import os
 import platform
+import re
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -40,12 +41,12 @@ def best_time(work: Callable[[], T], repeats: int = 5, budget: float = 1.0) -> t
     return best, outcome
 
 
-def resident(field: str = "VmRSS", process: int | str = "self") -> float:
-    """A process's resident megabytes on Linux, and NaN elsewhere. The field VmHWM is their peak."""
-    with contextlib.suppress(OSError):
-        for line in Path(f"/proc/{process}/status").read_text().splitlines():
-            if line.startswith(field):
-                return int(line.split()[1]) * 1024 / 1e6
+def resident(process: int | str = "self", peak: bool = False) -> float:
+    """A process's resident megabytes, now or at their peak, without its code. NaN off Linux."""
+    with contextlib.suppress(OSError, KeyError):
+        text = Path(f"/proc/{process}/status").read_text()
+        sizes = dict(re.findall(r"(\w+):\s+(\d+) kB", text))
+        return (int(sizes["VmHWM" if peak else "VmRSS"]) - int(sizes["RssFile"])) * 1024 / 1e6
     return math.nan
 
 

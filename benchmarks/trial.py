@@ -77,7 +77,7 @@ def _child(adapter: Adapter, problem: Arguments, budget: float, pipe: Any) -> No
         return
     pipe.send(base := reset_peak())
     seconds, answer = best_time(work, repeats=1)
-    megabytes = resident("VmHWM") - base
+    megabytes = resident(peak=True) - base
     pipe.send(None)
     error, objective = judge(problem, answer.x, answer.z)
     trial = Trial(answer.status, seconds, error, objective, answer.iterations, megabytes)
@@ -106,7 +106,7 @@ def run_trial(adapter: Adapter, problem: Arguments, limit: float, budget: float)
         receive(limit)
         return receive(60 + 2 * budget)
     except TimeoutError:
-        return Trial("cut off", megabytes=resident("VmHWM", process.pid) - base)
+        return Trial("cut off", megabytes=resident(process.pid, peak=True) - base)
     except EOFError:
         return Trial("crashed")
     finally:

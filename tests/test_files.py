@@ -81,16 +81,26 @@ def test_damaged_archives_are_refused(tmp_path, changes, message):
         sc.read(tmp_path / "bad.npz")
 
 
+def misnamed_member():
+    """An archive whose flags promise UTF-8 for a name that is not."""
+    stream = io.BytesIO()
+    np.savez(stream, soccore_format=1, é=0)
+    return stream.getvalue().replace("é.npy".encode(), b"\xff\xff.npy")
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
         (b"", "empty"),
         (gzip.compress(CBF.encode())[:-9], "gzip data is cut off"),
         (b"PK\3\4 and nothing more", "cut off or damaged"),
+        (b"PKVER\n3\n", "line 1: PKVER: unknown keyword"),
+        (b"# only\n\n", "only blanks and comments"),
+        (misnamed_member(), "cut off or damaged"),
         (b"BZh91AY", "bzip2"),
         (b"<!DOCTYPE html>\n<html>", "line 1: expected a CBF keyword"),
     ],
-    ids=range(5),
+    ids=range(8),
 )
 def test_other_content_is_refused(tmp_path, content, message):
     (tmp_path / "file").write_bytes(content)

@@ -121,7 +121,7 @@ class Result:
         try:
             from matplotlib import pyplot, ticker
         except ModuleNotFoundError as error:
-            raise ImportError("plot needs Matplotlib: pip install 'soccore[plot]'") from error
+            raise ImportError("plot needs Matplotlib: pip install matplotlib") from error
         if axes is None:
             axes = pyplot.subplots(layout="constrained")[1]
         # A solve that ends at its start has no history.

@@ -13,7 +13,7 @@ try:
     from cvxpy.reductions.solvers import utilities
     from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 except ModuleNotFoundError as error:
-    raise ImportError("soccore.cvxpy needs CVXPY: pip install 'soccore[cvxpy]'") from error
+    raise ImportError("soccore.cvxpy needs CVXPY: pip install cvxpy") from error
 
 from ._cones import Cones
 from ._conic import ConicProblem

@@ -25,7 +25,7 @@ def _path(path: str | os.PathLike[str]) -> Path:
 def _parse(content: bytes, relax_integers: bool) -> Problem:
     if is_matlab(content):
         return read_matlab(content)
-    if content.startswith(b"PK"):
+    if content.startswith((b"PK\3\4", b"PK\5\6")):
         return read_npz(content)
     for mark, name in _OTHER_ARCHIVES.items():
         if content.startswith(mark):

@@ -98,7 +98,7 @@ def _arrays(content: bytes) -> Arrays:
                 with archive.open(member) as stream:
                     arrays[name] = _array(stream.read(member.file_size), name)
             return arrays
-    except (*faults, SyntaxError, tokenize.TokenError) as error:
+    except (*faults, UnicodeError, SyntaxError, tokenize.TokenError) as error:
         raise ValueError(f"the .npz file is cut off or damaged ({error})") from None
 
 
