@@ -37,7 +37,7 @@ case ${1:-} in
     run_tests static
     ;;
   sanitized)
-    flags="-O1 -fsanitize=address,undefined -fno-sanitize-recover=all"
+    flags="-Og -fsanitize=address,undefined -fno-sanitize-recover=all"
     outside subdirectory -DSOCCORE_SOURCE="$root" -DCMAKE_CXX_FLAGS="$flags" \
       -DBUILD_SHARED_LIBS=ON -DSOCCORE_TESTS=ON -DSOCCORE_INSTALL=ON
     run_tests subdirectory
