@@ -177,13 +177,17 @@ void Embedding::factor() {
     for (int i = 1; i < size; ++i) lambda_[at + i] = s_weight * s[at + i] + z_weight * z[at + i];
   });
   KktTerms terms;
-  terms.primal_regularisation = regularisation * tune("dp", 1e-10);
-  terms.dual_regularisation = regularisation * tune("dd", 1e-10);
+  terms.primal_regularisation = regularisation * tune("dp", 1e-14);
+  terms.dual_regularisation = regularisation * tune("dd", 1e-14);
   terms.cone_regularisation = regularisation * tune("dc", 0);
+  terms.primal_floor = regularisation * tune("fp", 1e-10);
+  terms.dual_floor = regularisation * tune("fd", 1e-7);
+  const double primal_size = std::max(point.head(n_).norm(), s.norm());
+  terms.balance = std::pow(std::clamp((point.tail(m_).norm() + 1e-30) / (primal_size + 1e-30), 1e-12, 1e12), tune("bal", 1));
   const KktReport report = system_.factor(H_, terms);
+  replaced_ = report.replaced;
   if (tune("debug", 0))
-    std::printf("      replaced %d |x| %.1e |z| %.1e kappa %.1e\n", report.replaced,
-                point.head(n_).lpNorm<Eigen::Infinity>(), point.tail(m_).lpNorm<Eigen::Infinity>(),
+    std::printf("      reg %g replaced %d |x| %.1e |z| %.1e kappa %.1e\n", regularisation, report.replaced, point.head(n_).lpNorm<Eigen::Infinity>(), point.tail(m_).lpNorm<Eigen::Infinity>(),
                 kappa);
 }
 
@@ -321,10 +325,11 @@ bool Embedding::refine(Direction& direction) {
   error_.head(n_) = (direction.rhs.head(n_) - error_.head(n_)) * (1 / x_unit);
   error_.segment(n_, m_) = (direction.rhs.tail(m_) - error_.segment(n_, m_)) * (1 / z_unit);
   last_error_ = error_.lpNorm<Eigen::Infinity>();
+  remaining_error_ = last_error_;
   if (!(last_error_ > 1)) return false;
   const double ex = error_.head(n_).lpNorm<Eigen::Infinity>();
   int count = 0;
-  const double left =
+  const double left = remaining_error_ =
       krylov_.refine(direction.d, error_, 1, [&](const double* error, double* d, double* image) {
         for (int i = 0; i < size; ++i) d[i] = error[i] * (i < n_ ? x_unit : z_unit);
         system_.solve(d);
@@ -371,6 +376,36 @@ void Embedding::measure(Direction& direction) {
   direction.reach = std::isfinite(theta) ? 1 / std::max(pace, 0.1) : 0;
 }
 
+/// Where W is ill-conditioned, rounding in ds leaves the primal residual above `expected`. Most of
+/// that error lies along directions in which s is far from the boundary, so s can take it up.
+void Embedding::absorb(double* expected) {
+  const Cones& cones = problem_.cones;
+  const int first = cones.zero + cones.nonneg;
+  if (first == m_ || !tune("absorb", 1)) return;
+  Eigen::Map<Vector> error(expected + first, m_ - first);
+  const double size = error.lpNorm<Eigen::Infinity>();
+  error = residual.tail(m_ - first) - error;
+  if (error.lpNorm<Eigen::Infinity>() <= 0.1 * size) return;
+  for_each_soc(cones, [&](int, int at, int rows) {
+    const double norm = H_.set_axis(at, &s[at], rows);
+    const double* axis = &H_.rows[at];
+    double* e = expected + at;
+    const double along = tail_dot(axis, e, rows);
+    const double across = std::sqrt(std::max(tail_dot(e, e, rows) - along * along, 0.0));
+    const auto share = [](double room, double wanted) {
+      return std::min(1.0, tune("room", 0.05) * room / (std::abs(wanted) + 1e-300));
+    };
+    const double upper = s[at] + norm;
+    const double lower = std::max(s[at] - norm, 0.0);
+    const BlockSpectrum shares{share(upper, e[0] + along), share(lower, e[0] - along),
+                               share(std::sqrt(upper * lower), across)};
+    apply_block(shares, axis, e, rows, e);
+    for (int i = 0; i < rows; ++i) s[at + i] -= e[i];
+    keep_inside(&s[at], rows);
+  });
+  evaluate();
+}
+
 void Embedding::move(const Direction& direction, double step) {
   const Cones& cones = problem_.cones;
   const double shrink = 1 / (1 + step * direction.d[n_ + m_]);
@@ -388,14 +423,16 @@ void Embedding::move(const Direction& direction, double step) {
   });
   contraction_ = 1 - step * direction.eta;
   const double before = mu;
+  border_.tail(m_) = (contraction_ * shrink) * residual.tail(m_);
   evaluate();
+  absorb(border_.data() + n_);
   degenerate_ = mu > 0.05 * before;
 }
 
-double Embedding::advance() {
+void Embedding::find_direction() {
   factor();
   predict();
-  const double affine = std::min(main_.reach, 1.0);
+  const double affine = affine_step_ = std::min(main_.reach, 1.0);
   const double sigma = std::max(std::pow(1 - affine, tune("power", 3)), 1e-8);
   aim(main_, std::min(sigma, tune("sigmax", 1)));
   solve(main_);
@@ -417,6 +454,21 @@ double Embedding::advance() {
     if (!worthwhile) break;
   }
   if (refine(main_)) measure(main_);
+}
+
+double Embedding::advance() {
+  // Refinement fails either from rounding, which shows as replaced pivots and asks for more
+  // regularisation, or from the regularisation itself.
+  for (int attempt = 0; attempt < 3; ++attempt) {
+    find_direction();
+    if (remaining_error_ <= tune("adapt", 1)) break;
+    const bool useless = !(remaining_error_ <= tune("useless", 30));
+    const double change = useless ? 100 : 10;
+    const double before = regularisation;
+    regularisation = std::clamp(replaced_ > 0 ? before * change : before / change, 1e-6, 1e4);
+    if (!useless || regularisation == before) break;
+  }
+  const double affine = affine_step_;
 
   // Near the end the affine step is almost exact, and a fixed fraction would limit the rate.
   const double fraction =

@@ -71,6 +71,7 @@ class Embedding {
   };
 
   void evaluate();
+  void find_direction();
   void factor();
   void predict();
   void aim(Direction& direction, double sigma);
@@ -79,6 +80,7 @@ class Embedding {
   void complete(double* d, double last_rhs) const;
   bool refine(Direction& direction);
   void measure(Direction& direction);
+  void absorb(double* expected);
   void move(const Direction& direction, double step);
 
   const ScaledProblem& problem_;
@@ -95,7 +97,10 @@ class Embedding {
   Direction main_, trial_;
   Krylov krylov_;
   Vector error_;
-  double last_error_ = 0;
+  double last_error_ = 0;       // of a direction before refinement, over what is allowed
+  double remaining_error_ = 0;  // after it
+  int replaced_ = 0;
+  double affine_step_ = 0;
   double contraction_ = 1;
   bool degenerate_ = false;
 };

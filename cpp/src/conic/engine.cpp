@@ -150,6 +150,7 @@ Status ConicEngine::State::iterate(double tol, Monitor* monitor, Result& result)
   Status ray_status = Status::infeasible;
   double ray_error = infinity;
   double own_error = infinity;
+  double last_error = infinity;
   double step = 0;
   double owed = 1;  // what the steps since the last real gain should have achieved
   int idle = 0;
@@ -157,8 +158,11 @@ Status ConicEngine::State::iterate(double tol, Monitor* monitor, Result& result)
     const Progress now = measure_progress(*problem, scaled, embedding);
     const double ray = std::min(now.infeasible, now.unbounded);
     const bool gained = now.solved < 0.9 * own_error || ray < 0.9 * ray_error;
+    // An early iterate can look better than it is, and then the way back down is no stall.
+    const bool falling = now.solved < 0.7 * last_error;
+    last_error = now.solved;
     owed = gained ? 1 : owed * embedding.contraction();
-    idle = gained ? 0 : idle + 1;
+    idle = gained ? 0 : idle + !falling;
     own_error = std::min(own_error, now.solved);
     if (now.solved < best_error) {
       best_error = now.solved;

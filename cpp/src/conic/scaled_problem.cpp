@@ -1,5 +1,6 @@
 #include "conic/scaled_problem.hpp"
 
+#include <cstdio>
 #include "cones/blocks.hpp"
 #include "support/tune.hpp"
 
@@ -80,40 +81,77 @@ double ScaledProblem::balance(Rule rule) {
     if (A.length(i) > 1) balance_rows(i, 1);
   }
   for_each_soc(cones, [&](int, int offset, int size) { balance_rows(offset, size); });
+  if (P.entries() > 0 ) {
+    // ½xᵀPx is the square of a norm, so the roots of P's diagonal count as the rows of one cone.
+    const auto entries = curvature_.array() * D.array();
+    const double smallest = (entries > 0).select(entries, infinity).minCoeff();
+    const double largest = entries.maxCoeff();
+    const double scale = largest > 0 ? rule(largest, smallest) * rule(largest, smallest) : 1;
+    for (int j = 0; j < A.cols; ++j) {
+      if (curvature_[j] == 0) continue;
+      const double entry = curvature_[j] * (Rule::uses_smallest ? std::sqrt(scale) : scale);
+      largest_[j] = std::max(largest_[j], entry);
+      smallest_[j] = std::min(smallest_[j], entry);
+    }
+  }
   for (int j = 0; j < A.cols; ++j) D[j] *= factor(D[j] * largest_[j], D[j] * smallest_[j]);
   return change;
 }
 
+/// The mean binary exponent of the scaled entries, whose largest ones are near 1.
+double ScaledProblem::typical_exponent() const {
+  double sum = 0;
+  double count = 1e-9;
+  const auto add = [&](double entry) {
+    if (!(entry > 0 && entry < infinity)) return;
+    sum += std::ilogb(entry);
+    ++count;
+  };
+  for (int i = 0; i < A.rows; ++i) {
+    if (i < cones.zero + cones.nonneg && A.length(i) <= 1) continue;
+    for (int k = A.start[i]; k < A.start[i + 1]; ++k) {
+      add(std::abs(raw_A_[k]) * balanced_rows_[i] * column_scale[A.column[k]]);
+    }
+  }
+  const double largest = curvature_.cwiseProduct(column_scale).lpNorm<Eigen::Infinity>();
+  for (int j = 0; j < A.cols; ++j) add(std::pow(curvature_[j] * column_scale[j] / largest, 2));
+  return sum / count;
+}
+
 void ScaledProblem::equilibrate(int passes) {
+  kept_.resize(A.rows + A.cols);
   balanced_rows_.setOnes(A.rows);
   column_scale.setOnes(A.cols);
   largest_.resize(A.cols);
   smallest_.resize(A.cols);
   if (passes == 0) return;
-  double change = balance(RuizRule{});
-  if (change > tune("wild", 30)) {
-    for (int pass = 0; pass < tune("geo", 1) * passes && balance(GeometricRule{}) > 2; ++pass)
-      continue;
+  curvature_.setZero(A.cols);
+  for (int i = 0; i < P.rows; ++i) {
+    for (int k = P.start[i]; k < P.start[i + 1] && P.column[k] <= i; ++k) {
+      if (P.column[k] == i) curvature_[i] = std::sqrt(std::abs(raw_P_[k]));
+    }
   }
-  for (int pass = 1; pass < passes && change > tune("ruiz", 1.5); ++pass)
-    change = balance(RuizRule{});
-
-  // A variable that only the objective and bounds hold takes its unit from P, matched to the rest.
-  const auto curvature = [&](int j) {
-    const auto row = P.column.begin();
-    const auto at = std::lower_bound(row + P.start[j], row + P.start[j + 1], j);
-    return at < row + P.start[j + 1] && *at == j ? std::abs(raw_P_[at - row]) : 0;
+  const auto ruiz = [&] {
+    double first = 0;
+    for (int pass = 0; pass < passes; ++pass) {
+      const double change = balance(RuizRule{});
+      first = std::max(first, change);
+      if (change <= tune("ruiz", 1.5)) break;
+    }
+    return first;
   };
-  if (P.entries() > 0 && largest_.minCoeff() == 0) {
-    double typical = 0;
-    for (int j = 0; j < A.cols; ++j) {
-      if (largest_[j] > 0) typical = std::max(typical, std::sqrt(curvature(j)) * column_scale[j]);
-    }
-    for (int j = 0; j < A.cols; ++j) {
-      if (largest_[j] > 0 || curvature(j) < 1e-150) continue;
-      column_scale[j] = (typical > 0 ? typical : 1) / std::sqrt(curvature(j));
+  // Ruiz's rule undoes wild units only in part, which shows as entries that stay tiny.
+  if (const double before = ruiz() > tune("wild", 30) ? typical_exponent() : 0; before < -tune("expo", 6)) {
+    kept_ << balanced_rows_, column_scale;
+    for (int pass = 0; pass < 2 * passes && balance(GeometricRule{}) > 1.5; ++pass) continue;
+    ruiz();
+    if (tune("debug", 0)) printf("expo %g %g\n", before, typical_exponent());
+    if (typical_exponent() < tune("expogain", 0.6) * before) {
+      balanced_rows_ = kept_.head(A.rows);
+      column_scale = kept_.tail(A.cols);
     }
   }
+
   for (int i = 0; i < cones.zero + cones.nonneg; ++i) {
     if (A.length(i) != 1) continue;
     const double entry = std::abs(raw_A_[A.start[i]]) * column_scale[A.column[A.start[i]]];

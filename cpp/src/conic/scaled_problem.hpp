@@ -29,11 +29,13 @@ class ScaledProblem {
   void equilibrate(int passes);
   template <class Rule>
   double balance(Rule rule);
+  double typical_exponent() const;
   void scale_vectors(const ConicProblem& problem);
 
   std::vector<double> raw_A_, raw_P_;
   Vector balanced_rows_;
-  Vector largest_, smallest_;
+  Vector curvature_;  // the roots of P's diagonal
+  Vector largest_, smallest_, kept_;
 };
 
 }  // namespace soccore::detail

@@ -22,20 +22,32 @@ struct Product {
 
 /// How a factorisation treats its pivots, and what it found.
 struct Pivots {
+  struct Limits {
+    double tiny = 1e-13;
+    double replacement = 2e-7;
+    /// A guarded pivot is raised to at least this size, which bounds the growth in later ones.
+    double floor = 0;
+  };
   bool enforce_signs = true;  ///< Whether a pivot of the wrong sign is replaced, like a tiny one.
-  double tiny = 1e-13;
-  double replacement = 2e-7;
+  Limits limits[2];           ///< For pivots expected to be positive, and negative.
   int negative = 0;
   int replaced = 0;
 };
 
+/// The expected sign of a pivot is given as ±1, or as ±guarded.
+inline constexpr signed char guarded = 2;
+
 /// The pivot to use in place of `pivot`. It is static so that each instruction set keeps its own.
-static inline double accept_pivot(double pivot, int sign, Pivots& pivots) {
+static inline double accept_pivot(double pivot, int kind, Pivots& pivots) {
+  const double sign = kind > 0 ? 1 : -1;
   const double size = pivots.enforce_signs ? pivot * sign : __builtin_fabs(pivot);
-  if (!(size > pivots.tiny)) {
+  const Pivots::Limits& limits = pivots.limits[kind < 0];
+  if (!(size > limits.tiny)) {
     // A pivot of the wrong sign is rounding noise, so its size is the noise's size.
-    pivot = sign * (-size > pivots.replacement ? -size : pivots.replacement);
+    pivot = sign * (-size > limits.replacement ? -size : limits.replacement);
     ++pivots.replaced;
+  } else if (size < limits.floor && kind % guarded == 0) {
+    pivot = pivot > 0 ? limits.floor : -limits.floor;
   }
   pivots.negative += pivot < 0;
   return pivot;
@@ -53,7 +65,7 @@ struct Kernels {
                           double* y);
   void (*product)(const Product& product);
   /// LDLᵀ in place of the first n columns of a symmetric matrix with m rows, from its lower
-  /// triangle. `signs` holds each pivot's expected sign, ±1.
+  /// triangle. `signs` holds each pivot's expected sign.
   void (*factor_panel)(int m, int n, double* a, long lda, double* d, const signed char* signs,
                        Pivots& pivots);
   /// Forward substitution with such a panel's unit lower trapezoid, on a vector of m entries.

@@ -37,7 +37,7 @@ KktReport KktSystem::factor(const ConeOperator& H, const KktTerms& terms) {
   H_ = &H;
   shift_ = terms.shift;
   regularised_ = H;
-  regularised_.rows.head(cones_->zero).array() += terms.dual_regularisation;
+  regularised_.rows.head(cones_->zero).array() += terms.dual_regularisation / terms.balance;
   regularised_.rows.segment(cones_->zero, cones_->nonneg).array() += terms.cone_regularisation;
   for (size_t i = 0; i < H.blocks.size(); ++i) {
     // Written out, a block holds its small eigenvalue only to the rounding of its largest entry.
@@ -49,10 +49,13 @@ KktReport KktSystem::factor(const ConeOperator& H, const KktTerms& terms) {
   }
   Pivots rule;
   rule.enforce_signs = !terms.indefinite;
-  rule.tiny = std::min(tune("tiny", 1e-13),
-                       0.01 * std::min(terms.primal_regularisation, terms.dual_regularisation));
-  rule.replacement = tune("repl", 2e-7);
-  rule = backend_->factor(regularised_, terms.shift + terms.primal_regularisation, rule);
+  const double least = std::min(terms.primal_regularisation, terms.dual_regularisation);
+  const double tiny = std::min(1e-13, 0.01 * least);
+  const double replacement = tune("repl", 2e-7);
+  const double up = terms.balance;
+  rule.limits[0] = {tiny * up, replacement * up, terms.primal_floor * up};
+  rule.limits[1] = {tiny / up, replacement / up, terms.dual_floor / up};
+  rule = backend_->factor(regularised_, terms.shift + terms.primal_regularisation * up, rule);
   return {rule.negative, rule.replaced};
 }
 

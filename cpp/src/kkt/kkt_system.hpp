@@ -26,6 +26,12 @@ struct KktTerms {
   double primal_regularisation = 1e-9;
   double dual_regularisation = 1e-9;
   double cone_regularisation = 0;
+  /// The least sizes of the pivots of x and of z. Unlike the terms above, they leave the factors
+  /// exact wherever the pivots are large enough.
+  double primal_floor = 0;
+  double dual_floor = 0;
+  /// The size of z over that of x. The terms on x are multiplied by it, and those on z divided.
+  double balance = 1;
   /// P may be indefinite: pivots keep their signs, and the report says what they were.
   bool indefinite = false;
 };

@@ -59,10 +59,11 @@ class SparseBackend final : public KktBackend {
 
 SparseBackend::SparseBackend(const KktData& data)
     : P_(data.P), A_(data.A), cones_(data.cones), n_(data.A.cols) {
-  std::vector<signed char> signs(n_, 1);
+  std::vector<signed char> signs(n_, guarded);
   classify(signs);
   unknowns_ = static_cast<int>(signs.size());
   negatives_ = static_cast<int>(std::count(signs.begin(), signs.end(), -1));
+  std::fill_n(signs.begin() + n_, cones_.zero, -guarded);
   slots_ = ldl_.analyse(list_entries(), signs);
 
   const auto add_terms = [&](int row) {

@@ -49,7 +49,7 @@ void DenseLdl::resize(int size, int positive) {
   if (matrix_.rows() != size) matrix_.setZero(size, size);
   pivots_.resize(size);
   signs_.assign(size, -1);
-  std::fill_n(signs_.begin(), positive, 1);
+  std::fill_n(signs_.begin(), positive, guarded);
 }
 
 Pivots DenseLdl::factor(Pivots rule) {
