@@ -183,12 +183,15 @@ void Embedding::factor() {
   terms.primal_floor = regularisation * tune("fp", 1e-10);
   terms.dual_floor = regularisation * tune("fd", 1e-7);
   const double primal_size = std::max(point.head(n_).norm(), s.norm());
-  terms.balance = std::pow(std::clamp((point.tail(m_).norm() + 1e-30) / (primal_size + 1e-30), 1e-12, 1e12), tune("bal", 1));
+  terms.balance =
+      std::pow(std::clamp((point.tail(m_).norm() + 1e-30) / (primal_size + 1e-30), 1e-12, 1e12),
+               tune("bal", 1));
   const KktReport report = system_.factor(H_, terms);
   replaced_ = report.replaced;
   if (tune("debug", 0))
-    std::printf("      reg %g replaced %d |x| %.1e |z| %.1e kappa %.1e\n", regularisation, report.replaced, point.head(n_).lpNorm<Eigen::Infinity>(), point.tail(m_).lpNorm<Eigen::Infinity>(),
-                kappa);
+    std::printf("      reg %g replaced %d |x| %.1e |z| %.1e kappa %.1e\n", regularisation,
+                report.replaced, point.head(n_).lpNorm<Eigen::Infinity>(),
+                point.tail(m_).lpNorm<Eigen::Infinity>(), kappa);
 }
 
 /// Turns K⁻¹·rhs into a solution of the bordered system.

@@ -59,8 +59,8 @@ Progress measure_progress(const ConicProblem& original, const ScaledProblem& pro
       std::max({largest(rz) / (1 + largest(now.products.tail(m))),
                 largest(rx) / (1 + largest(dual_terms)), parts / (1 + std::abs(quadratic + cost))});
   progress.solved =
-      std::max({progress.residuals.worst(), tune("parts", 0.1) * unit * parts / (1 + size),
-                tune("balanced", 0.1) * balanced});
+      std::max({progress.residuals.worst(), tune("parts", 0.02) * unit * parts / (1 + size),
+                tune("balanced", 0.02) * balanced});
   if (!std::isfinite(primal + dual + parts)) progress.solved = infinity;
 
   // κ outgrows the objectives only where there is no solution.
@@ -85,6 +85,7 @@ struct ConicEngine::State {
   bool accept_certificate(const Vector& point, Status status, double tol, Result& result);
   void sharpen(double tol, Result& result);
   void begin(const Start* start);
+  Status check_feasibility(double tol, Monitor* monitor, Result& result);
   Status iterate(double tol, Monitor* monitor, Result& result);
   Status solve(double tol, Monitor* monitor, const Start* start, Result& result);
 
@@ -93,7 +94,8 @@ struct ConicEngine::State {
   ScaledProblem scaled;
   Embedding embedding;
   bool analysed = false;
-  Vector best, best_ray, work;
+  bool seeking_feasibility = false;
+  Vector best, best_ray, kept_ray, kept_cost, work;
   double best_error = infinity;
   Result own_result;
 };
@@ -184,14 +186,19 @@ Status ConicEngine::State::iterate(double tol, Monitor* monitor, Result& result)
       result.iterations += iteration > 0;
       if (iteration == default_iterations) limit = Status::iteration_limit;
     }
+    if (seeking_feasibility && now.residuals.primal <= tol && now.infeasible == infinity) {
+      return Status::solved;
+    }
     if (now.solved <= tol && accept_point(embedding.point, tol, result)) {
       if (!limit && scaled.P.entries() > 0 && embedding.is_degenerate()) sharpen(tol, result);
       return Status::solved;
     }
     for (const Status status : {Status::infeasible, Status::unbounded}) {
       const double error = status == Status::infeasible ? now.infeasible : now.unbounded;
-      if (error <= ray_tol && accept_certificate(embedding.point, status, ray_tol, result))
+      if (error <= ray_tol && accept_certificate(embedding.point, status, ray_tol, result)) {
+        best_ray = embedding.point;
         return status;
+      }
     }
     if (limit) return *limit;
 
@@ -209,9 +216,36 @@ Status ConicEngine::State::iterate(double tol, Monitor* monitor, Result& result)
                                                                     : Status::numerical_error;
 }
 
+/// A problem can have an improving ray and no feasible point. Solving it without c tells which.
+Status ConicEngine::State::check_feasibility(double tol, Monitor* monitor, Result& result) {
+  kept_ray = best_ray;
+  kept_cost.swap(scaled.c);
+  scaled.c.setZero();
+  seeking_feasibility = true;
+  const auto restore = [&] {
+    kept_cost.swap(scaled.c);
+    seeking_feasibility = false;
+  };
+  Status status = Status::unbounded;
+  try {
+    embedding.regularisation = 1;
+    embedding.start_cold();
+    status = iterate(tol, monitor, result);
+  } catch (...) {
+    restore();
+    throw;
+  }
+  restore();
+  if (status == Status::infeasible) return status;
+  accept_certificate(kept_ray, Status::unbounded, infinity, result);
+  return Status::unbounded;
+}
+
 Status ConicEngine::State::solve(double tol, Monitor* monitor, const Start* start, Result& result) {
   best.setZero(scaled.A.cols + scaled.A.rows);
   best_ray.resize(best.size());
+  kept_ray.resize(best.size());
+  kept_cost.resize(scaled.A.cols);
   best_error = infinity;
   Status status = Status::numerical_error;
   try {
@@ -226,6 +260,8 @@ Status ConicEngine::State::solve(double tol, Monitor* monitor, const Start* star
       status = iterate(tol, monitor, result);
       if (status != Status::numerical_error) break;
     }
+    if (status == Status::unbounded && scaled.A.rows > 0)
+      status = check_feasibility(tol, monitor, result);
   } catch (const TimeUp&) {
     if (monitor == nullptr) throw;
     status = Status::time_limit;

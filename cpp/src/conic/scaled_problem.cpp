@@ -81,7 +81,7 @@ double ScaledProblem::balance(Rule rule) {
     if (A.length(i) > 1) balance_rows(i, 1);
   }
   for_each_soc(cones, [&](int, int offset, int size) { balance_rows(offset, size); });
-  if (P.entries() > 0 ) {
+  if (P.entries() > 0) {
     // ½xᵀPx is the square of a norm, so the roots of P's diagonal count as the rows of one cone.
     const auto entries = curvature_.array() * D.array();
     const double smallest = (entries > 0).select(entries, infinity).minCoeff();
@@ -141,7 +141,8 @@ void ScaledProblem::equilibrate(int passes) {
     return first;
   };
   // Ruiz's rule undoes wild units only in part, which shows as entries that stay tiny.
-  if (const double before = ruiz() > tune("wild", 30) ? typical_exponent() : 0; before < -tune("expo", 6)) {
+  if (const double before = ruiz() > tune("wild", 30) ? typical_exponent() : 0;
+      before < -tune("expo", 6)) {
     kept_ << balanced_rows_, column_scale;
     for (int pass = 0; pass < 2 * passes && balance(GeometricRule{}) > 1.5; ++pass) continue;
     ruiz();
