@@ -5,6 +5,6 @@
 #include "soccore/cones.hpp"
 #include "soccore/conic.hpp"
 #include "soccore/friction.hpp"
-#include "soccore/nonlinear_problem.hpp"
+#include "soccore/nonlinear.hpp"
 #include "soccore/options.hpp"
 #include "soccore/result.hpp"

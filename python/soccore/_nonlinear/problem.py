@@ -14,6 +14,7 @@ from .._core import nonlinear
 from .._problem import Problem
 from .._result import Result
 from .._types import Array, MatrixLike, RawOptions
+from .adapters import casadi_callbacks, jax_callbacks
 
 Function: TypeAlias = Callable[[Array], Any]
 Hessian: TypeAlias = Callable[[Array, Array, Array], MatrixLike]
@@ -57,7 +58,7 @@ class NonlinearProblem(Problem):
             finite differences sparse and coloured.
     """
 
-    _methods = {}
+    _methods = {"interior_point": nonlinear.NonlinearInteriorPoint, "sl1qp": nonlinear.Sl1qp}
 
     n: int
     f: Function
@@ -99,6 +100,38 @@ class NonlinearProblem(Problem):
         for name, pattern in (("g_sparsity", g_sparsity), ("h_sparsity", h_sparsity)):
             vars(self)[name] = None if pattern is None else _core.matrix(pattern, name)
         nonlinear.validate(self)
+
+    @classmethod
+    def from_jax(
+        cls,
+        n: int,
+        f: Function,
+        *,
+        g: Function | None = None,
+        cones: ConesLike | None = None,
+        h: Function | None = None,
+        bounds: Bounds | None = None,
+    ) -> NonlinearProblem:
+        """A problem from JAX functions, compiled in double precision with dense derivatives."""
+        return cls(n, cones=cones, bounds=bounds, **jax_callbacks(f, g, h))
+
+    @classmethod
+    def from_casadi(
+        cls,
+        x: Any,
+        f: Any,
+        *,
+        g: Any = None,
+        cones: ConesLike | None = None,
+        h: Any = None,
+        bounds: Bounds | None = None,
+    ) -> NonlinearProblem:
+        """A problem from CasADi expressions in the symbols x, with sparse derivatives.
+
+        g and h are each an expression or a list of them.
+        """
+        callbacks = casadi_callbacks(x, f, g, h)
+        return cls(x.numel(), cones=cones, bounds=bounds, **callbacks)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in NonlinearProblem.__annotations__:

@@ -1,3 +1,5 @@
 """The settings classes of the nonlinear methods."""
 
-__all__: list[str] = []
+from .._core.nonlinear import NonlinearInteriorPoint, Sl1qp
+
+__all__ = ["NonlinearInteriorPoint", "Sl1qp"]

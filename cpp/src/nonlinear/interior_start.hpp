@@ -1,0 +1,18 @@
+// Where the nonlinear interior-point method starts.
+#pragma once
+
+#include "nonlinear/iterate.hpp"
+
+namespace soccore::detail {
+
+/// x, moved inside its bounds by this share of their size.
+Vector inside_bounds(const Model& model, Vector x, double share);
+
+/// Slacks well inside their cones, and duals on the central path at mu. The slack of a bound is
+/// exact, so that no step leaves the bounds.
+void start_cold(const Iterate& now, double mu, Vector& s, Vector& z);
+
+/// The pair on the central path at mu whose difference is c(x) − z.
+void start_warm(const Iterate& now, double mu, Vector& s, Vector& z);
+
+}  // namespace soccore::detail

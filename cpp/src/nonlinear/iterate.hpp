@@ -1,0 +1,40 @@
+// The point that a method stands on, with its local model, and the point that it is trying.
+#pragma once
+
+#include "nonlinear/curvature.hpp"
+
+namespace soccore::detail {
+
+class Iterate {
+ public:
+  /// `start` is differentiated.
+  Iterate(Model& evaluator, ModelPoint start, bool rescale, const CurvatureSettings& settings);
+
+  /// Evaluates x + length·step, clipped to the bounds. Returns false where a function is undefined.
+  bool try_step(const Vector& step, double length = 1);
+  /// Moves to the trial, and updates a quasi-Newton matrix at these multipliers. Returns false,
+  /// and stays, when a derivative is undefined there.
+  bool accept(const Vector& duals);
+  /// Takes in a change made to `point`, which must be differentiated.
+  void refresh();
+  /// Evaluates an exact Hessian here. Returns false when it is not finite.
+  bool update_hessian(const Vector& duals) {
+    return curvature.evaluate(model, form, point.x, duals);
+  }
+  /// Moves to finer differences. Returns false when there are none.
+  bool refine_differences();
+
+  double objective() const { return form.objective_scale * point.f; }
+  double trial_objective() const { return form.objective_scale * trial.f; }
+
+  Model& model;
+  ModelPoint point, trial;
+  ScaledModel form;
+  Curvature curvature;
+  Vector values, trial_values;  ///< c at both points.
+
+ private:
+  Vector moved_, before_, change_;
+};
+
+}  // namespace soccore::detail

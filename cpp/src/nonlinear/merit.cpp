@@ -1,0 +1,79 @@
+#include "nonlinear/merit.hpp"
+
+#include "nonlinear/knob.hpp"
+
+namespace soccore::detail {
+
+Merit::Merit(const Iterate& now, const ConePairs& pairs,
+             const methods::NonlinearInteriorPoint& settings)
+    : now_(now),
+      pairs_(pairs),
+      adaptive_(settings.adaptive),
+      degree_(now.form.cones.degree()),
+      weight_(settings.adaptive || degree_ == 0 ? 0 : settings.potential_weight),
+      excess_(settings.potential_excess),
+      penalties_(Vector::Zero(now.values.size())) {}
+
+void Merit::update_penalty(const Vector& z, const Vector& dz, bool may_fall) {
+  double largest = 0;
+  for (int i = 0; i < z.size(); ++i) {
+    if (!now_.form.is_bound(i)) largest = std::max(largest, std::abs(z[i] + dz[i]));
+  }
+  for (int i = 0; i < z.size(); ++i) {
+    if (now_.form.is_bound(i)) continue;
+    const double own = std::max(std::abs(z[i] + dz[i]), KNOB(pfloor, 1e-3) * largest);
+    const double needed = KNOB(pmargin, 1.2) * (adaptive_ ? own : largest) + 1e-8;
+    const double kept = may_fall ? needed + KNOB(pkeep, 0.2) * (penalties_[i] - needed) : penalties_[i];
+    penalties_[i] = std::max(needed, kept);
+  }
+}
+
+double Merit::penalty_term(const Vector& values, const Vector& s) const {
+  double sum = 0;
+  for (int i = 0; i < s.size(); ++i) sum += penalties_[i] * std::abs(values[i] - s[i]);
+  return sum;
+}
+
+double Merit::value(double objective, const Vector& values, const Vector& s, const Vector& z,
+                    double mu) const {
+  const double barrier = pairs_.log_determinant(s);
+  const double barrier_penalty = objective - mu * barrier + penalty_term(values, s);
+  if (weight_ == 0) return barrier_penalty;
+  const double mean = pairs_.mean_product(s, z);
+  const double potential = (degree_ + excess_) * std::log(mean + std::abs(mean - mu)) - barrier -
+                           pairs_.log_determinant(z);
+  return barrier_penalty + weight_ * potential;
+}
+
+double Merit::slope(const Vector& s, const Vector& z, const InteriorStep& step, double mu) const {
+  const double barrier = pairs_.log_slope(s, step.s);
+  const double barrier_penalty =
+      now_.form.gradient.dot(step.x) - mu * barrier - penalty_term(now_.values, s);
+  if (weight_ == 0) return barrier_penalty;
+  const double mean = pairs_.mean_product(s, z);
+  const double change = pairs_.mean_product(step.s, z) + pairs_.mean_product(s, step.z);
+  const double rise = change + std::abs(mean + change - mu) - std::abs(mean - mu);
+  const double potential = (degree_ + excess_) * rise / (mean + std::abs(mean - mu)) - barrier -
+                           pairs_.log_slope(z, step.z);
+  return barrier_penalty + weight_ * potential;
+}
+
+double Merit::noise(const Vector& s, const Vector& z, double mu) const {
+  double size = 1 + std::abs(now_.objective());
+  for (int i = 0; i < s.size(); ++i) size += penalties_[i] * (1 + std::abs(s[i]));
+  for_each_soc(now_.form.cones, [&](int, int at, int) { size += weight_ * s[at] * z[at] / mu; });
+  return 1e-14 * (size + 100 * weight_ * degree_);
+}
+
+void Merit::reset_slacks(const Vector& values, double mu, Vector& s) const {
+  for_each_cone(now_.form.cones, [&](int at, int size) {
+    if (now_.form.is_bound(at) || values[at] <= 0) return;
+    const double ratio = determinant(&values[at], size) / determinant(&s[at], size);
+    if (!(ratio > KNOB(resetlo, 0.1))) return;
+    double saved = 0;
+    for (int i = at; i < at + size; ++i) saved += penalties_[i] * std::abs(values[i] - s[i]);
+    if (saved + 0.5 * mu * std::log(ratio) >= 0) std::copy_n(&values[at], size, &s[at]);
+  });
+}
+
+}  // namespace soccore::detail

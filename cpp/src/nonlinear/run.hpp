@@ -1,0 +1,70 @@
+// What the nonlinear methods share: judging each iterate, keeping the best, and ending.
+#pragma once
+
+#include <optional>
+
+#include "nonlinear/iterate.hpp"
+#include "support/monitor.hpp"
+
+namespace soccore::detail {
+
+/// Sees a method's start and each iterate after it. Returns the limit that ends the run, if any.
+using Observer =
+    std::function<std::optional<Status>(const ModelPoint&, const Residuals&, double step, double mu)>;
+
+class Run {
+ public:
+  Run(Model& evaluator, double tolerance, Observer observer);
+
+  /// The differentiated start, or nothing when a function is undefined there.
+  std::optional<ModelPoint> begin(const Vector& x);
+  /// Reports an iterate, and returns the status that ends the run, if there is one. It may refine
+  /// the iterate's differences.
+  std::optional<Status> judge(Iterate& now, const Vector& duals, double step, double mu);
+  /// Makes the iterate the answer if it is a solution, without reporting it.
+  void offer(Iterate& now, const Vector& duals);
+  /// Makes a point the answer, whatever its residuals.
+  void keep(const ModelPoint& point, const Multipliers& duals, const Residuals& residuals);
+  /// The status of a method that can get no further.
+  Status stalled();
+  /// Fills in the best point and its residuals.
+  void write(Result& result) const;
+
+  /// The residuals of the iterate last judged.
+  const Residuals& residuals() const { return residuals_; }
+  double best_error() const { return best_error_; }
+
+  Model& model;
+  const double tol;
+  const Observer observe;
+  bool may_restore = true;
+  /// The callback that was undefined at the start, if one was.
+  const char* undefined = nullptr;
+
+ private:
+  double assess(Iterate& now, const Vector& duals);
+  double drift(const ModelPoint& point);
+
+  Multipliers duals_;
+  Residuals residuals_;
+  Vector gradient_;
+  bool differences_exhausted_ = false;
+  int idle_ = 0;
+  double reference_ = infinity;
+  Result best_;
+  double best_error_ = infinity;
+};
+
+// The methods. A start with multipliers is a warm one.
+
+Status interior_point(Run& run, const methods::NonlinearInteriorPoint& settings, const Start& start);
+Status sl1qp(Run& run, const methods::Sl1qp& settings, const Start& start);
+
+/// Minimises the distance of the constraints from their cones, and moves the iterate there. Returns
+/// nothing once the violation is under `target`, and else the status that ends the run.
+std::optional<Status> restore(Run& run, Iterate& now, double target);
+
+/// The largest entry of that distance, in the user's units.
+double absolute_violation(const Model& model, const ModelPoint& point);
+
+}  // namespace soccore::detail

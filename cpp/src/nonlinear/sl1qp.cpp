@@ -1,0 +1,246 @@
+// Yasuda's Sl1QP algorithm with a trust region for nonlinear second-order cone programs (2013),
+// Algorithm 1. The penalty is steered as by Byrd, Nocedal and Waltz (2008), and the second-order
+// correction is Fletcher's (1982).
+#include <cstdio>
+
+#include "nonlinear/elastic_subproblem.hpp"
+#include "nonlinear/interior_start.hpp"
+#include "nonlinear/knob.hpp"
+#include "nonlinear/newton_system.hpp"
+#include "nonlinear/run.hpp"
+
+namespace soccore::detail {
+namespace {
+
+class TrustRegionMethod {
+ public:
+  TrustRegionMethod(Run& run, const methods::Sl1qp& settings, ModelPoint start)
+      : run_(run),
+        settings_(settings),
+        now_(run.model, std::move(start), settings.rescale,
+             {settings.hessian, settings.memory, settings.adaptive}),
+        subproblem_(now_),
+        penalty_(settings.penalty),
+        radius_(settings.radius) {}
+
+  Status solve(const Multipliers& given) {
+    duals_ = now_.form.scale(given);
+    if (settings_.steering) penalty_ = std::max(penalty_, 2 * largest_entry(duals_));
+    if (const auto status = run_.judge(now_, duals_, radius_, 0)) return *status;
+    for (bool first = true;; first = false) {
+      if (!now_.update_hessian(duals_) && first) {
+        run_.undefined = "hess";
+        return Status::evaluation_error;
+      }
+      const double radius = radius_;
+      const bool found = find_step();
+      const bool short_step = found && step_.norm() < settings_.step_tol;
+      if (!found) radius_ *= 0.25;
+      if (found && !short_step) update_radius(try_step());
+      if (is_stuck()) {
+        if (const auto status = recover()) return *status;
+      }
+      if (const auto status = run_.judge(now_, duals_, radius, 0)) return *status;
+      if (short_step) return run_.stalled();
+    }
+  }
+
+ private:
+  double violation(const Vector& values) const { return l1_violation(now_.form.cones, values); }
+
+  double linear_violation(const Vector& step) {
+    linear_.resize(now_.values.size());
+    now_.form.jacobian.multiply(step.data(), linear_.data());
+    linear_ += now_.values;
+    return violation(linear_);
+  }
+
+  /// q(0) − q(step), with q of (2.7).
+  double predicted(const Vector& step) {
+    now_.curvature.multiply(step, image_);
+    return penalty_ * (violation(now_.values) - linear_violation(step)) -
+           now_.form.gradient.dot(step) - 0.5 * step.dot(image_);
+  }
+
+  /// The change of the penalty function that rounding could cause.
+  double noise() const {
+    double size = 1 + std::abs(now_.objective());
+    for (int i = 0; i < duals_.size(); ++i) {
+      if (!now_.form.is_bound(i)) size += penalty_ * (1 + std::min(std::abs(now_.values[i]), 1e4));
+    }
+    return 1e-14 * size;
+  }
+
+  /// Step 1. Returns false when the subproblem could not be solved.
+  bool find_step() {
+    subproblem_.load();
+    if (!subproblem_.solve(now_.values, penalty_, radius_, step_, duals_)) return false;
+    const double negligible = 1e-7 * (violation(now_.values) + step_.norm()) + 1e-9;
+    if (settings_.steering) steer(negligible);
+    refined_ = linear_violation(step_) <= negligible && refine_step();
+    return true;
+  }
+
+  void steer(double negligible) {
+    const double present = violation(now_.values);
+    double left = linear_violation(step_);
+    if (left <= negligible) {
+      // A penalty far above the multipliers refuses good steps along curved constraints.
+      double largest = 0;
+      for (int i = 0; i < duals_.size(); ++i) {
+        if (!now_.form.is_bound(i)) largest = std::max(largest, std::abs(duals_[i]));
+      }
+      const double enough = std::max(KNOB(qmargin, 2) * largest, KNOB(qleast, 1e-2));
+      if (penalty_ < enough) penalty_ = enough;
+      else if (++lowerings_ < 50) penalty_ = std::max(enough, KNOB(qfall, 0.5) * penalty_);
+      return;
+    }
+    if (!subproblem_.solve_feasibility(radius_, other_)) return;
+    const double least = linear_violation(other_);
+    blocked_ = present - least < 1e-3 * present * std::min(1.0, radius_) ? blocked_ + 1 : 0;
+    const double wanted = least <= negligible ? negligible : present - KNOB(qshare, 0.3) * (present - least) + negligible;
+    const auto suffices = [&] {
+      return left <= wanted && predicted(step_) >= 0.1 * penalty_ * (present - left);
+    };
+    for (int raises = 0; raises < 6 && penalty_ < largest_penalty && !suffices(); ++raises) {
+      penalty_ *= KNOB(qup, 5);
+      if (!subproblem_.solve(now_.values, penalty_, radius_, step_, duals_)) return;
+      left = linear_violation(step_);
+    }
+  }
+
+  /// An interior-point solution is off by the root of its gap along a cone's boundary, and knows
+  /// only the convexified Hessian. Newton's method on its active set mends both.
+  bool refine_step() {
+    const bool exact = now_.curvature.exact();
+    if (!exact && subproblem_.radius_shift() > 0) return false;
+    other_ = step_;
+    Vector duals = duals_;
+    for (int round = 0; round < KNOB(qrounds, 6); ++round) {
+      const Vector previous = other_;
+      if (!newton_.improve(now_, other_, duals, subproblem_.radius_shift())) return false;
+      if ((other_ - previous).norm() <= 1e-4 * other_.norm()) break;
+    }
+    // The furthest point towards it that lies in the trust region and improves the model.
+    other_ -= step_;
+    const double along = step_.dot(other_);
+    const double squared = other_.squaredNorm();
+    const double room = std::max(radius_ * radius_ - step_.squaredNorm(), 0.0);
+    const double edge = (std::sqrt(along * along + squared * room) - along) / squared;
+    double share = squared > 0 ? std::min(1.0, edge) : 1;
+    const double to_beat = predicted(step_) - 100 * noise();
+    for (int halvings = 0; halvings < (exact ? 4 : 1); ++halvings, share *= 0.5) {
+      if (!(predicted(step_ + share * other_) >= to_beat)) continue;
+      step_ += share * other_;
+      duals_ += share * (duals - duals_);
+      for_each_cone(now_.form.cones,
+                    [&](int at, int size) { project_block(&duals_[at], size, &duals_[at]); });
+      return share == 1;
+    }
+    return false;
+  }
+
+  /// Step 2, and the move of Step 3. Returns the ratio r.
+  double try_step() {
+    const double expected = std::max(predicted(step_), 0.0);
+    // A function's own rounding may be far above that of its value, and hide a tiny decrease.
+    const double slack = (expected < 1e3 * noise() ? 1e3 : 1) * noise();
+    const double start = now_.objective() + penalty_ * violation(now_.values);
+    const auto ratio_of = [&](const Vector& step) {
+      if (!now_.try_step(step)) return -infinity;
+      const double reached = now_.trial_objective() + penalty_ * violation(now_.trial_values);
+      return (start - reached + slack) / (expected + slack);
+    };
+    double ratio = ratio_of(step_);
+    const double plain = ratio;
+    if (settings_.second_order_correction && ratio < KNOB(qsoc, 0.7) && ratio > -infinity && correct_step()) {
+      ModelPoint first = now_.trial;
+      ratio = ratio_of(other_);
+      if (ratio < plain && plain > settings_.accept_ratio) {
+        now_.trial = std::move(first);
+        ratio = ratio_of(step_);
+      }
+    }
+    if (KNOB(trace, 0)) std::printf("   step %.2e pred %.2e ratio %.2e %.2e refined %d penalty %.1e lin %.1e\n", step_.norm(), expected, plain, ratio, refined_, penalty_, linear_violation(step_)), std::fflush(stdout);
+    return ratio > settings_.accept_ratio && !now_.accept(duals_) ? -infinity : ratio;
+  }
+
+  /// The step for the constraints as they are at the trial point, if they curved away there.
+  bool correct_step() {
+    if (violation(now_.trial_values) <= linear_violation(step_)) return false;
+    if (refined_) {
+      other_ = step_;
+      newton_.correct(now_, duals_, other_);
+      return (other_ - step_).norm() <= step_.norm();
+    }
+    const Vector shifted = now_.trial_values - linear_ + now_.values;
+    Vector duals;
+    return subproblem_.solve(shifted, penalty_, radius_, other_, duals);
+  }
+
+  /// Step 3.
+  void update_radius(double ratio) {
+    const double length = settings_.adaptive ? std::min(step_.norm(), radius_) : radius_;
+    if (!(ratio > settings_.accept_ratio)) {
+      radius_ = settings_.shrink * length;
+    } else if (ratio >= settings_.expand_ratio) {
+      radius_ = std::max(radius_, settings_.expand * length);
+    }
+    // Far beyond the steps, the radius would only spoil the subproblem's scaling.
+    radius_ = std::min(radius_, 1e4 * (1 + step_.norm()));
+    const bool infeasible = run_.residuals().primal > run_.tol;
+    if (!settings_.steering) blocked_ = infeasible && predicted(step_) <= noise() ? blocked_ + 1 : 0;
+    if (!infeasible || linear_violation(step_) < 0.5 * violation(now_.values)) blocked_ = 0;
+  }
+
+  bool is_stuck() const {
+    const bool infeasible = run_.residuals().primal > run_.tol;
+    const double least = now_.model.stencil() == Stencil::forward && now_.model.uses_differences() ? 1e-6 : 1e-12;
+    return radius_ < least * (1 + largest_entry(now_.point.x)) ||
+           (infeasible && (blocked_ >= 3 || penalty_ >= largest_penalty));
+  }
+
+  /// Tries finer differences, then the restoration phase or a new start from this x.
+  std::optional<Status> recover() {
+    blocked_ = 0;
+    radius_ = settings_.radius;
+    if (now_.refine_differences()) return std::nullopt;
+    if (++recoveries_ > 12 || run_.best_error() < 100 * run_.tol) return run_.stalled();
+    now_.curvature.reset();
+    if (now_.model.violation(now_.point) <= run_.tol) {
+      return ++restarts_ > 1 ? std::optional(run_.stalled()) : std::nullopt;
+    }
+    penalty_ = std::min(10 * penalty_, 1e-4 * largest_penalty);
+    duals_.setZero();
+    target_ = 0.1 * std::min(target_, absolute_violation(run_.model, now_.point));
+    return restore(run_, now_, target_);
+  }
+
+  static constexpr double largest_penalty = 1e10;
+
+  Run& run_;
+  const methods::Sl1qp& settings_;
+  Iterate now_;
+  ElasticSubproblem subproblem_;
+  ActiveSetNewton newton_;
+  Vector step_, duals_, other_, linear_, image_;
+  double penalty_, radius_;
+  double target_ = infinity;  // the violation that the last restoration had to reach
+  bool refined_ = false;      // whether the step is Newton's own
+  int blocked_ = 0;           // iterations in a row that could gain no feasibility
+  int lowerings_ = 0;
+  int recoveries_ = 0;
+  int restarts_ = 0;
+};
+
+}  // namespace
+
+Status sl1qp(Run& run, const methods::Sl1qp& settings, const Start& start) {
+  std::optional<ModelPoint> point = run.begin(inside_bounds(run.model, start.x, 0));
+  // A logarithm or root may be undefined on the bound itself.
+  if (!point) point = run.begin(inside_bounds(run.model, start.x, 1e-2));
+  if (!point) return Status::evaluation_error;
+  return TrustRegionMethod(run, settings, std::move(*point)).solve({start.z, start.y, start.bound_duals});
+}
+
+}  // namespace soccore::detail
