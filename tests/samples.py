@@ -76,7 +76,13 @@ def assert_same_data(first, second):
         assert_same_data(first.base, second.base)
 
 
+_ROOT = np.random.default_rng(0).standard_normal((6, 6))
+_M, _Q = _ROOT @ _ROOT.T + np.eye(6), np.array([-1.0, 4, 2, -2, -3, 5])
+
 #: A small problem of each class that takes several iterations.
 EVERY_CLASS = {
     "conic": nearest_in_ball([3, 4]),
+    "complementarity": sc.ComplementarityProblem(lambda x: _M @ x + x**3 + _Q, [3, 3]),
+    "affine": sc.ComplementarityProblem.affine(_M, _Q, [3, 3]),
+    "friction": sc.FrictionProblem(_M, _Q, [0.3, 0.5]),
 }

@@ -86,6 +86,11 @@ def test_relaxed_integers(run, tmp_path):
     assert strict_json(out)["objective"] == pytest.approx(2)
 
 
+def test_a_friction_file(run, data):
+    code, out, _ = run(f"solve --json {data / 'fclib' / 'Rover1039.hdf5'}")
+    assert (code, strict_json(out)["status"]) == (0, "solved")
+
+
 def test_info_names_the_version_and_the_kernels():
     out = subprocess.check_output([sys.executable, "-m", "soccore", "info"], text=True)
     assert f"soccore {sc.__version__}\nkernels: {sc._core.kernel_level()}\n" in out

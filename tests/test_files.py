@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import soccore as sc
 from tests.samples import CBF, assert_same_data, nearest_in_ball
@@ -28,6 +29,8 @@ PROBLEMS = {
         offset=0.5,
         maximize=True,
     ),
+    "complementarity": sc.ComplementarityProblem.affine(M, [1, -4, 2], [3]),
+    "friction": sc.FrictionProblem(sp.csc_array(M), [-1, 2, 0], [0.3]),
 }
 
 
@@ -46,7 +49,7 @@ def test_version_1_stays_readable(kind):
 
 def test_what_cannot_be_written_is_refused(tmp_path):
     nonlinear = sc.NonlinearProblem(4, sum)
-    for problem in (nonlinear,):
+    for problem in (nonlinear, sc.ComplementarityProblem(abs, [3])):
         with pytest.raises(ValueError, match="holds functions"):
             sc.write(problem, tmp_path / "out.npz")
     with pytest.raises(ValueError, match="CBF cannot hold a NonlinearProblem"):

@@ -65,8 +65,8 @@ def test_a_solve_inside_a_callback_disturbs_nothing(problem, method):
 @every_method
 def test_threads_share_a_problem(problem, method):
     with ThreadPoolExecutor(3) as pool:
-        results = list(pool.map(lambda _: sc.solve(problem, method), range(6)))
-    expected = sc.solve(problem, method)
+        results = list(pool.map(lambda _: sc.solve(problem, method, max_iter=20), range(6)))
+    expected = sc.solve(problem, method, max_iter=20)
     for result in results:
         assert_same_solution(result, expected)
 

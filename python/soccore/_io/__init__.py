@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
+from .._complementarity.fclib import read_fclib
 from .._conic import ConicProblem
 from .._problem import Problem
 from .cbf import format_cbf, read_cbf
@@ -13,6 +14,7 @@ from .matlab import read_matlab
 from .npz import format_npz, read_npz
 from .storage import load, store
 
+_HDF5 = b"\x89HDF\r\n\x1a\n"
 _OTHER_ARCHIVES = {b"BZh": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd", b"7z\xbc": "7z"}
 
 
@@ -42,9 +44,12 @@ def read(path: str | os.PathLike[str], *, relax_integers: bool = False) -> Probl
     """
     file = _path(path)
     try:
-        return _parse(load(file), relax_integers)
+        content = load(file)
+        if not content.startswith(_HDF5):
+            return _parse(content, relax_integers)
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None
+    return read_fclib(content, str(file))
 
 
 def write(problem: Problem, path: str | os.PathLike[str]) -> None:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from .._complementarity import ComplementarityProblem, FrictionProblem
 from .._cones import Cones
 from .._conic import ConicProblem
 from .._problem import Problem
@@ -33,6 +34,10 @@ _LAYOUTS = {
     "conic": _Layout(
         ConicProblem, ConicProblem, ("c", "A", "b", "cones", "P", "offset", "maximize")
     ),
+    "complementarity": _Layout(
+        ComplementarityProblem, ComplementarityProblem.affine, ("M", "q", "cones")
+    ),
+    "friction": _Layout(FrictionProblem, FrictionProblem, ("W", "q", "mu")),
 }
 _OPTIONAL = ("P",)
 
