@@ -3,6 +3,7 @@ import pytest
 import scipy.optimize
 
 import soccore as sc
+from benchmarks.problems.conic import landing
 from tests.checks import project
 from tests.samples import nearest_in_ball
 
@@ -72,6 +73,14 @@ def test_projection_on_a_ball_in_closed_form():
     gradients = backward(nearest_in_ball([3, 4]), [1, 0])
     np.testing.assert_allclose(gradients.c, -np.array([16, -12]) / 125, atol=1e-10)
     assert gradients.b[0] == pytest.approx(0.6)
+
+
+@pytest.mark.parametrize("seed", [0, 2, 4])
+def test_small_multipliers_are_not_taken_for_a_kink(seed):
+    # The objective's gradient with respect to b is −z.
+    problem = sc.ConicProblem(**landing(seed=seed))
+    expected = -sc.solve(problem, tol=1e-12).z
+    np.testing.assert_allclose(backward(problem, problem.c).b, expected, atol=1e-4)
 
 
 def test_sparse_gradients_have_the_datas_pattern():

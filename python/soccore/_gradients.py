@@ -17,11 +17,12 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._cones import Cones
 from ._conic import ConicProblem
+from ._options import pack_options
 from ._types import Array, MatrixLike
 
 _REGULARISATION = 1e-13
 _NEWTON_STEPS = 5
-_EXACT = 1e-13
+_EXACT, _SHARP = 1e-13, 1e-11
 #: A spectral value of v under this, relative to its terms, counts as zero.
 _KINK = 1e-8
 
@@ -148,9 +149,11 @@ class _Point:
         return any(((below < value) & (value < above)).any() for value in projection.spectrum)
 
 
-def _polish(data: tuple[Any, ...], cones: Cones, x: Array, v: Array) -> tuple[_Point, _Jacobian]:
+def _polish(data: tuple[Any, ...], cones: Cones, x: Array, z: Array) -> tuple[_Point, _Jacobian]:
     """Newton's method on F, since a solve to tol can leave x off by √tol along a cone."""
-    point = _Point(data, cones, x, v)
+    slack = data[3] - data[2] @ x
+    slack[: cones.zero] = 0
+    point = _Point(data, cones, x, z - slack)
     jacobian = _Jacobian(data[0], data[2], point.projection)
     for _ in range(_NEWTON_STEPS):
         if point.error <= _EXACT:
@@ -197,10 +200,15 @@ def backward(
     present = np.isfinite(problem.b)
     A, b = problem.A.copy(), np.where(present, problem.b, 1.0)
     A.data = A.data * present[A.indices]
-    slack = b - A @ x
-    slack[: problem.cones.zero] = 0
+    data = (P, sign * problem.c, A, b)
 
-    point, jacobian = _polish((P, sign * problem.c, A, b), problem.cones, x, z - slack)
+    point, jacobian = _polish(data, problem.cones, x, z)
+    if point.error > _SHARP:
+        # Newton's method needs the right active set, which small multipliers hide until later.
+        sharper = problem._solve(None, pack_options(tol=_SHARP))
+        again = _polish(data, problem.cones, sharper.x, sharper.z)
+        if again[0].error < point.error:
+            point, jacobian = again
     cause = None
     if point.has_kink():
         cause = "a constraint is active with a zero multiplier"
