@@ -82,6 +82,9 @@ _M, _Q = _ROOT @ _ROOT.T + np.eye(6), np.array([-1.0, 4, 2, -2, -3, 5])
 #: A small problem of each class that takes several iterations.
 EVERY_CLASS = {
     "conic": nearest_in_ball([3, 4]),
+    "nonlinear": sc.NonlinearProblem(
+        2, lambda x: np.cosh(x - [1, 2]).sum(), g=lambda x: [1, *x], cones=[3]
+    ),
     "complementarity": sc.ComplementarityProblem(lambda x: _M @ x + x**3 + _Q, [3, 3]),
     "affine": sc.ComplementarityProblem.affine(_M, _Q, [3, 3]),
     "friction": sc.FrictionProblem(_M, _Q, [0.3, 0.5]),

@@ -69,9 +69,7 @@ bool reaches_the_origin() {
 
 }  // namespace
 
-int main() try {
-  return reaches_the_origin() ? 0 : 1;
-} catch (const std::exception& error) {
+int main() try { return reaches_the_origin() ? 0 : 1; } catch (const std::exception& error) {
   std::puts(error.what());
   return 2;
 }
