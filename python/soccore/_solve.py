@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import threading
-from collections.abc import Iterator
 from typing import Any, cast
 
 from numpy.typing import ArrayLike
@@ -74,14 +72,11 @@ class Solver:
         self._engine = problem._engine(settings)
         self._lock = threading.Lock()
 
-    @contextlib.contextmanager
-    def _exclusive(self) -> Iterator[None]:
-        if not self._lock.acquire(blocking=False):
+    def _exclusive(self) -> threading.Lock:
+        # Only a lock's own `with` is safe from Ctrl-C. A thread that slips past the check waits.
+        if self._lock.locked():
             raise RuntimeError("this Solver is in use; give each thread or callback its own")
-        try:
-            yield
-        finally:
-            self._lock.release()
+        return self._lock
 
     @property
     def problem(self) -> Problem:
