@@ -3,6 +3,8 @@
 import contextlib
 import multiprocessing
 import signal
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -116,6 +118,28 @@ def test_a_forked_child_solves_on_two_threads_after_its_parent_did():
     process.join(60)
     process.kill()
     assert process.exitcode == 0
+
+
+AT_EXIT = """
+import threading, time
+import soccore as sc
+from tests.samples import EVERY_CLASS
+
+def for_ever(problem, callback):
+    while True:
+        sc.solve(problem, callback=callback)
+
+for problem in EVERY_CLASS.values():
+    for callback in (None, lambda _: time.sleep(0.001)):
+        threading.Thread(target=for_ever, args=(problem, callback), daemon=True).start()
+time.sleep(0.1)
+"""
+
+
+def test_python_exits_cleanly_while_daemon_threads_solve(request):
+    subprocess.run(
+        [sys.executable, "-c", AT_EXIT], cwd=request.config.rootpath, check=True, timeout=60
+    )
 
 
 def assert_usable(solver):

@@ -1,5 +1,7 @@
 #include "common.hpp"
 
+#include <unistd.h>
+
 #include <climits>
 
 #include "support/check.hpp"
@@ -107,7 +109,37 @@ SparseMatrix from_scipy(py::handle object, const char* name) {
   return matrix;
 }
 
+/// Before 3.14, an interpreter that exits ends a daemon thread by unwinding it when it asks for the
+/// GIL. Destructors that need the GIL would then abort the process, so the thread sleeps instead.
+template <class Work>
+[[gnu::noinline]] void sleep_if_unwound(const Work& work) {
+  struct Guard {
+    bool returned = false;
+    ~Guard() {
+      while (!returned) pause();
+    }
+  } guard;
+  work();
+  guard.returned = true;
+}
+
 }  // namespace
+
+Released::~Released() {
+  sleep_if_unwound([this] { PyEval_RestoreThread(state_); });
+}
+
+py::object call_with(py::handle callable, std::initializer_list<py::handle> arguments) {
+  constexpr size_t most = 9;
+  PyObject* pointers[most];
+  require(arguments.size() <= most, "too many arguments for a callback");
+  std::transform(arguments.begin(), arguments.end(), pointers, [](auto a) { return a.ptr(); });
+  PyObject* output = nullptr;
+  sleep_if_unwound(
+      [&] { output = PyObject_Vectorcall(callable.ptr(), pointers, arguments.size(), nullptr); });
+  if (output == nullptr) throw py::error_already_set();
+  return py::reinterpret_steal<py::object>(output);
+}
 
 Vector to_vector(py::handle array, const char* name) {
   if (is_sparse(array)) return to_vector(array.attr("toarray")(), name);
@@ -167,7 +199,7 @@ Options to_options(py::handle options) {
     result.verbose = true;
     result.log = [log](std::string_view line) {
       const py::gil_scoped_acquire gil;
-      log(line);
+      call(log, py::str(line));
     };
   }
   if (const py::handle callback = given[5]; !callback.is_none()) {
@@ -175,15 +207,17 @@ Options to_options(py::handle options) {
       const py::gil_scoped_acquire gil;
       const Residuals& r = now.residuals;
       const py::object x = now.x != nullptr ? py::object(to_python(*now.x)) : py::none();
-      return callback(now.iteration, now.objective, r.primal, r.dual, r.complementarity, now.step,
-                      now.mu, now.time, x)
+      using Real = py::float_;
+      return call(callback, py::int_(now.iteration), Real(now.objective), Real(r.primal),
+                  Real(r.dual), Real(r.complementarity), Real(now.step), Real(now.mu),
+                  Real(now.time), x)
           .cast<bool>();
     };
   }
   result.interrupt = [heartbeat = py::handle(given[6])] {
     const py::gil_scoped_acquire gil;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    if (!heartbeat.is_none()) heartbeat();
+    if (!heartbeat.is_none()) call(heartbeat);
   };
   Start& start = result.start;
   Vector* const parts[] = {&start.x, &start.s, &start.z, &start.y, &start.bound_duals};

@@ -39,11 +39,32 @@ py::object to_python(const SparseMatrix& matrix);
 /// The keyword arguments of soccore.Result.
 py::dict to_python(const Result& result);
 
+/// Releases the GIL for its lifetime.
+class Released {
+ public:
+  Released() : state_(PyEval_SaveThread()) {}
+  Released(const Released&) = delete;
+  Released& operator=(const Released&) = delete;
+  ~Released();
+
+ private:
+  PyThreadState* state_;
+};
+
 /// Runs `work` without the GIL.
 template <class Work>
 decltype(auto) released(Work&& work) {
-  const py::gil_scoped_release release;
+  const Released release;
   return work();
+}
+
+py::object call_with(py::handle callable, std::initializer_list<py::handle> arguments);
+
+/// Calls into Python, with the GIL held. Unlike py::handle's own call, this is safe on a daemon
+/// thread while the interpreter exits.
+template <class... Objects>
+py::object call(py::handle callable, const Objects&... arguments) {
+  return call_with(callable, {arguments...});
 }
 
 }  // namespace soccore::bindings

@@ -5,22 +5,12 @@
 namespace soccore::bindings {
 namespace {
 
-template <class... Vectors>
-py::object call_with_arrays(const py::object& callable, const Vectors&... vectors) {
-  const py::object arrays[] = {to_python(vectors)...};
-  PyObject* arguments[sizeof...(vectors)];
-  for (size_t i = 0; i < sizeof...(vectors); ++i) arguments[i] = arrays[i].ptr();
-  PyObject* output = PyObject_Vectorcall(callable.ptr(), arguments, sizeof...(vectors), nullptr);
-  if (output == nullptr) throw py::error_already_set();
-  return py::reinterpret_steal<py::object>(output);
-}
-
 template <class Function, class Convert>
 Function wrap_callable(py::handle callable, const char* name, Convert convert) {
   if (callable.is_none()) return {};
   return [owned = share(callable), name, convert](const auto&... vectors) {
     const py::gil_scoped_acquire gil;
-    return convert(call_with_arrays(*owned, vectors...), name);
+    return convert(call(*owned, to_python(vectors)...), name);
   };
 }
 
