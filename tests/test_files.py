@@ -15,6 +15,8 @@ import pytest
 import scipy.sparse as sp
 
 import soccore as sc
+from benchmarks.problems.conic import random_graph
+from soccore._io.npz import format_npz
 from tests.samples import CBF, assert_same_data, nearest_in_ball
 
 FIXTURES = Path(__file__).parent / "data"
@@ -141,7 +143,7 @@ used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 2**27,) * 2)
 for path in sys.argv[1:]:
     try:
-        sc.read(path)
+        sc.solve(sc.read(path), threads=1)
     except ValueError as error:
         print(error)
 """
@@ -162,6 +164,7 @@ def test_bombs_are_refused_under_a_memory_cap(tmp_path):
         (archive.getvalue(), "that its header claims"),
         (CBF.replace("5 3\nQ 3", f"{10**12 + 2} 3\nQ {10**12}").encode(), "limit"),
         (CBF.replace("ACOORD\n7", f"ACOORD\n{10**12}").encode(), "promises"),
+        (format_npz(sc.ConicProblem(**random_graph(20_000))), "factor is too large"),
     ]
     paths = [tmp_path / str(index) for index in range(len(bombs))]
     for path, (content, _) in zip(paths, bombs, strict=True):
