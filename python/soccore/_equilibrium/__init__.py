@@ -1,3 +1,6 @@
 """The equilibrium problem class."""
 
-__all__: list[str] = []
+from .bilevel import BilevelProblem, BilevelResult, bilevel
+from .problem import EquilibriumProblem, EquilibriumResult
+
+__all__ = ["BilevelProblem", "BilevelResult", "EquilibriumProblem", "EquilibriumResult", "bilevel"]

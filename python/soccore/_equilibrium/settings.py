@@ -1,3 +1,5 @@
 """The settings classes of the equilibrium methods."""
 
-__all__: list[str] = []
+from .._core.equilibrium import Smoothing, SmoothingSqp
+
+__all__ = ["Smoothing", "SmoothingSqp"]

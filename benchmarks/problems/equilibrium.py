@@ -1,0 +1,85 @@
+"""The test problems of Okuno (2013), section 5.7, with the figures given there."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+import soccore as sc
+
+#: Each row is the cones' sizes, the mean iterations, and the percentage strictly complementary.
+TABLE_5_1 = {
+    f"K^{m}": ([m], iterations, 100)
+    for m, iterations in zip(
+        range(10, 101, 10),
+        (57.42, 56.30, 55.78, 55.44, 55.06, 54.96, 54.74, 54.66, 54.40, 54.20),
+        strict=True,
+    )
+}
+TABLE_5_2 = {
+    "K^100": ([100], 54.20, 100),
+    "(K^50)^2": ([50] * 2, 55.18, 100),
+    "K^50 K^20 K^30": ([50, 20, 30], 56.28, 100),
+    "(K^10)^10": ([10] * 10, 64.10, 100),
+    "K^50 K^20 (K^10)^2 K^5 (K^1)^5": ([50, 20, 10, 10, 5] + [1] * 5, 78.22, 98),
+    "(K^2)^50": ([2] * 50, 78.68, 86),
+    "(K^1)^100": ([1] * 100, 87.84, 74),
+}
+#: For each r, the point (x, γ, y).
+TABLE_5_3 = {
+    0.02: (0.9236, 0.9618, 0.0382, 0.0000, 0.6402, -0.6152, 0.1120, 0.0915, 0.1020),
+    0.04: (0.9495, 0.9747, 0.0253, 0.0000, 0.6421, -0.6170, 0.1106, 0.0950, 0.1018),
+    0.06: (0.9754, 0.9877, 0.0123, 0.0000, 0.6442, -0.6189, 0.1092, 0.0985, 0.1016),
+    0.08: (1.0021, 1.0007, 0.0000, 0.0007, 0.6474, -0.6218, 0.1084, 0.1021, 0.1014),
+    0.10: (1.0416, 1.0139, 0.0000, 0.0139, 0.6616, -0.6356, 0.1123, 0.1044, 0.1011),
+}
+#: The objectives there, from SLSQP on the form with x eliminated.
+OBJECTIVES = {0.02: 2.1985891, 0.04: 2.2555623, 0.06: 2.3150752, 0.08: 2.3781905, 0.10: 2.4621610}
+#: For each r, the outer iterations and the QPs of Algorithm 5.1, and then of the smoothing method.
+TABLE_5_4 = {
+    0.02: (45, 44, 43, 218),
+    0.04: (43, 42, 42, 205),
+    0.06: (43, 41, 41, 199),
+    0.08: (42, 40, 40, 188),
+    0.10: (41, 40, 40, 188),
+}
+ROBUST_START = (1.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+
+
+def random_data(sizes: Sequence[int], seed: int) -> dict[str, Any]:
+    """The arrays of (5.7.2), and the thesis's start."""
+    rng = np.random.default_rng(seed)
+    m = sum(sizes)
+    A, N, root = (rng.uniform(-1, 1, shape) for shape in ((10, 10), (m, 10), (m, m)))
+    b = rng.uniform(0, 1, 10)
+    M = root @ root.T + 0.01 * np.eye(m)
+    y, s = rng.uniform(-1, 1, (2, m))
+    return dict(A=A, b=b, N=N, M=M, q=s - M @ y, sizes=list(sizes), start=np.r_[np.zeros(10), y])
+
+
+def random_problem(data: dict[str, Any]) -> sc.EquilibriumProblem:
+    """min ‖x‖² + ‖y‖² subject to Ax ≤ b and the complementarity."""
+    m = data["q"].size
+    A = np.hstack([data["A"], np.zeros((10, m))])
+    base = sc.ConicProblem(
+        np.zeros(10 + m), A, data["b"], sc.Cones(nonneg=10), P=2 * np.eye(10 + m)
+    )
+    return sc.EquilibriumProblem(base, data["N"], data["M"], data["q"], data["sizes"])
+
+
+def robust_problem(r: float) -> sc.EquilibriumProblem:
+    """(5.7.4) over (x, γ, y). Table 5.3 belongs to M₁₄ = M₄₁ = +1, where the thesis prints −1."""
+    M = np.array([[2, 2, 0, 1], [2, 4, -2, 0], [0, -2, 2, 0], [1, 0, 0, 6]])
+    C = np.array([[-1, 1, 0, 1], [0, 2, 2, 3], [0, 0, 3, 2], [0, 0, 0, -1]])
+    misfit = np.hstack([np.eye(4), np.zeros((4, 1)), -C])
+    rows = np.vstack([np.eye(4), [[-1, 2, 0, 1], [0, 1, 1, -1]]])
+    base = sc.ConicProblem(
+        np.r_[np.ones(4), np.zeros(5)],
+        np.pad(np.vstack([rows, -rows]), ((0, 0), (0, 5))),
+        [5, 5, 5, 5, 3, 2, 0, 0, 0, 0, -1, -1],
+        sc.Cones(nonneg=12),
+        P=2 * misfit.T @ misfit,
+    )
+    return sc.EquilibriumProblem(base, np.eye(5, 4, -1), np.pad(M, (1, 0)), [r, 0, 0, 0, 0], [5])

@@ -1,0 +1,246 @@
+#include "equilibrium/iteration.hpp"
+
+#include "support/monitor.hpp"
+
+namespace soccore::detail::equilibrium {
+namespace {
+
+constexpr double lowest_price = 100;
+constexpr double highest_price = 1e9;
+/// A point is near the path of smoothed solutions while ‖Φ_μ‖∞ is under this times μ.
+constexpr double path_width = 0.5;
+constexpr double shortest_length = 1e-10;
+/// No step is longer than this many times the size of the point.
+constexpr double longest_step = 100;
+
+/// The more a start tells, the less of it the smoothing may blur.
+double first_mu(const Program& program, const ProgramPoint& point, const Start& start) {
+  const double natural = largest_entry(point.rows.data(), program.pairs());
+  if (start.s.size() > 0) return std::max(0.1 * natural, 1e-5);
+  return std::max(natural, start.x.size() > 0 ? 0.1 : 1.0);
+}
+
+}  // namespace
+
+SmoothedIteration::SmoothedIteration(Program& program, const methods::SmoothedSteps& settings,
+                                     const ModelPoint& origin, const Start& start)
+    : program_(program),
+      settings_(settings),
+      curvature_(program, settings.hessian == methods::SmoothedSteps::Hessian::bfgs),
+      subproblem_(program, curvature_),
+      penalty_(settings.penalty),
+      price_(lowest_price),
+      warm_(start.s.size() > 0) {
+  damping_ = curvature_.whole() ? 0 : warm_ ? 1e-6 : 0.1;
+  point_.user = origin;
+  program.evaluate(point_, origin.x.cwiseQuotient(program.units().w), 0);
+  program.differentiate(point_);
+  set_mu(settings.mu > 0 ? settings.mu : first_mu(program, point_, start));
+  if (settings.equilibrate) program.balance_objective(point_);
+  weights_ = program.from_user(start);
+  step_.w = Vector::Zero(program.variables());
+  step_.s = Vector::Zero(program.pairs());
+  step_.duals = {weights_, step_.s, step_.s};
+}
+
+void SmoothedIteration::set_mu(double mu) {
+  mu_ = mu;
+  point_.rows.head(program_.pairs()) = program_.smoothed_residual(point_.w, point_.s, mu);
+}
+
+bool SmoothedIteration::refine_differences() {
+  return program_.model().refine_differences(point_.user) && program_.differentiate(point_);
+}
+
+double SmoothedIteration::direction_size() const {
+  return std::max(largest_entry(step_.w), largest_entry(step_.s));
+}
+
+double SmoothedIteration::violation_left() const {
+  return elastic_ ? program_.violation(step_.rows) : 0;
+}
+
+bool SmoothedIteration::solve_subproblem(double price, bool may_shift) {
+  SmoothedStep step = step_;
+  subproblem_.build(point_, damping_, price);
+  const double expected_size = std::clamp(std::max(direction_size(), mu_), 1e-8, 1.0);
+  if (!subproblem_.solve(step, {may_shift, 0.1 * std::min(mu_, 1.0), expected_size})) return false;
+  const double highest = price_ * std::max(1.0, largest_entry(point_.gradient));
+  if (std::isinf(price) && program_.largest_multiplier(step.duals.rows) > highest) return false;
+  step_ = std::move(step);
+  return true;
+}
+
+bool SmoothedIteration::find_direction() {
+  curvature_.move_to(point_, moved_ ? &trial_ : nullptr, weights_, mu_);
+  moved_ = false;
+  elastic_ = false;
+  if (solve_subproblem(infinity, true)) {
+    price_ = std::clamp(100 * program_.largest_multiplier(step_.duals.rows), lowest_price, price_);
+    if (!std::exchange(warm_, false)) return true;
+    // A warm start has no multipliers for Φ, and its first step needs their curvature.
+    weights_ = step_.duals.rows;
+    return find_direction();
+  }
+
+  // Without the P₀ property, or with constraints on y, the QP can be infeasible or nearly so. Its
+  // constraints then get a price, which rises while the step does little for them. A violation of
+  // the order of μ may be the smoothing's own doing.
+  elastic_ = true;
+  const double scale = std::max(1.0, largest_entry(point_.gradient));
+  const double violation = program_.violation(point_.rows);
+  for (int attempt = 0; attempt < 6; ++attempt) {
+    // At these prices, a shift that outweighed Φ's concave part would leave only tiny steps.
+    if (attempt == 1) curvature_.drop_concave_part();
+    if (attempt > 1) damping_ = std::max({100 * damping_, 1e-6 * price_, subproblem_.shift()});
+    if (!solve_subproblem(price_ * scale, attempt > 0)) {
+      continue;
+    }
+    penalty_ = price_ * scale;
+    const double left = program_.violation(step_.rows);
+    const double gain = violation - left;
+    const bool held_back =
+        std::abs(point_.gradient.dot(step_.w)) > 0.3 * penalty_ * gain || gain < 1e-3 * violation;
+    const double excused = 2 * mu_ * program_.pair_cones().degree();
+    if (held_back && left > std::max(0.5 * violation, excused) + 1e-13) {
+      price_ = std::min(10 * price_, highest_price);
+    }
+    return true;
+  }
+  return false;
+}
+
+bool SmoothedIteration::violation_is_stationary(double tol) const {
+  if (!elastic_ || price_ < highest_price) return false;
+  const double violation = program_.violation(point_.rows);
+  const double decrease = violation - program_.violation(step_.rows);
+  const double resistance = (damping_ + subproblem_.shift()) * largest_entry(step_.w);
+  return program_.violation_beyond_rounding(point_) > 10 * tol && mu_ < 1e-6 * violation &&
+         decrease < 1e-7 * std::min(violation, 1.0) + 1e-14 * violation &&
+         resistance < 1e-6 * penalty_;
+}
+
+/// (5.5.5)
+void SmoothedIteration::update_penalty(const Vector& duals) {
+  if (elastic_) return;
+  const double margin = settings_.penalty_margin;
+  const double needed = program_.largest_multiplier(duals) + margin;
+  if (settings_.relax_penalty) {
+    penalty_ = std::max(1.2 * needed, std::sqrt(penalty_ * needed));
+  } else if (penalty_ < needed) {
+    penalty_ = std::max(needed, penalty_ + 2 * margin);
+  }
+}
+
+void SmoothedIteration::update_damping() {
+  if (length_ == 1) {
+    damping_ *= 0.1;
+  } else if (length_ < 0.2 && !curvature_.whole()) {
+    // About the curvature with which the QP would have asked for a shorter step.
+    const double along = std::abs(step_.curvature) / std::max(step_.w.squaredNorm(), 1e-300);
+    const double wanted = std::max(along, damping_) * 0.1 / std::max(length_, 1e-4);
+    damping_ = std::min(std::max(damping_, wanted), 1e20);
+  }
+}
+
+/// (5.5.4)
+double SmoothedIteration::merit(const ProgramPoint& point) const {
+  return point.f + penalty_ * program_.violation(point.rows);
+}
+
+double SmoothedIteration::merit_rounding() const {
+  const double terms = std::abs(point_.f) + point_.gradient.cwiseProduct(point_.w).lpNorm<1>();
+  return 1e-15 * terms + 2 * penalty_ * program_.rounding(point_).sum();
+}
+
+bool SmoothedIteration::try_point(const Vector& w, double mu, double bound) {
+  poll();
+  return program_.evaluate(trial_, w, mu) && merit(trial_) <= bound &&
+         program_.differentiate(trial_);
+}
+
+/// A second-order correction of the rejected trial point.
+bool SmoothedIteration::try_correction(double length, double bound) {
+  if (trial_.user.known == ModelPoint::Known::nothing || undefined()) return false;
+  if (trial_.f > bound + penalty_ * program_.violation(trial_.rows)) return false;
+  // The rows for which the QP's linearisation is exact at the trial point.
+  const Vector rows = trial_.rows - length * (step_.rows - point_.rows);
+  SmoothedStep corrected = step_;
+  if (!subproblem_.solve_for_rows(corrected, rows)) return false;
+  const Vector correction = corrected.w - step_.w;
+  return correction.norm() <= length * step_.w.norm() &&
+         try_point(point_.w + length * step_.w + correction, mu_, bound);
+}
+
+void SmoothedIteration::accept(const SmoothedStep& step, double length) {
+  std::swap(point_, trial_);
+  moved_ = true;
+  length_ = length;
+  const double share = curvature_.whole() ? 1 : std::max(length, 0.3);
+  weights_ += share * (step.duals.rows - weights_);
+  update_damping();
+}
+
+bool SmoothedIteration::search() {
+  update_penalty(step_.duals.rows);
+  const double gain = program_.violation(point_.rows) - program_.violation(step_.rows);
+  const double along = point_.gradient.dot(step_.w);
+  // Where B is indefinite, the multipliers alone do not make the direction one of descent.
+  if (!elastic_ && gain > merit_rounding() / penalty_ && along > penalty_ * gain) {
+    penalty_ = 2 * along / gain;
+  }
+  const double slope = std::min(along - penalty_ * gain, 0.0);  // (5.5.9)
+  const double level = merit(point_) + merit_rounding();
+  double length = 1;
+  if (!curvature_.whole()) {
+    length = std::min(1.0, longest_step * (1 + largest_entry(point_.w)) / largest_entry(step_.w));
+  }
+  const double first = length;
+  for (; length > shortest_length * first; length *= settings_.backtrack) {
+    const double bound = level + settings_.armijo * length * slope;  // (5.5.6)
+    if (try_point(point_.w + length * step_.w, mu_, bound) ||
+        (settings_.correction && length > 0.1 && try_correction(length, bound))) {
+      accept(step_, length);
+      return point_.w != trial_.w;
+    }
+  }
+  length_ = 0;
+  weights_ = step_.duals.rows;
+  update_damping();
+  curvature_.reset();
+  return false;
+}
+
+bool SmoothedIteration::follow_path(double lowest, double highest) {
+  if (curvature_.whole() || lowest > highest) return false;
+  if (largest_entry(step_.w) > longest_step * (1 + largest_entry(point_.w))) return false;
+  SmoothedStep far = step_;
+  if (!subproblem_.solve_for_change(far, lowest - mu_)) return false;
+
+  // Φ takes no callback, so every candidate but the one that is tried costs little.
+  const double old_mu = mu_;
+  const double noise = 10 * largest_entry(program_.rounding(point_).data(), program_.pairs());
+  for (double mu = lowest;;
+       mu = std::min(std::max(1.5 * mu, std::sqrt(mu * old_mu) / 3), highest)) {
+    const SmoothedStep step = step_.towards(far, (old_mu - mu) / (old_mu - lowest));
+    const Vector w = point_.w + step.w;
+    const Vector off =
+        program_.smoothed_residual(w, point_.s + step.s, mu) - step.rows.head(program_.pairs());
+    if (largest_entry(off) <= path_width * mu + noise) {
+      const double old_penalty = penalty_;
+      update_penalty(step.duals.rows);
+      set_mu(mu);
+      const double slack = penalty_ * off.lpNorm<1>() + merit_rounding();
+      if (try_point(w, mu, merit(point_) + slack)) {
+        accept(step, 1);
+        return true;
+      }
+      penalty_ = old_penalty;
+      set_mu(old_mu);
+      return false;
+    }
+    if (mu == highest) return false;
+  }
+}
+
+}  // namespace soccore::detail::equilibrium
