@@ -38,6 +38,8 @@ void Curvature::set_diagonal(double value) {
 
 void Curvature::reset() {
   updates_ = 0;
+  first_scale_ = 1;
+  early_pairs_.clear();
   if (source_ == HessianSource::bfgs) dense_.reset(n_);
   if (source_ != HessianSource::limited_memory) return;
   limited_.reset();
@@ -63,9 +65,15 @@ void Curvature::update(const Vector& step, Vector& change) {
   if (exact()) return;
   const double found = step.dot(change);
   if (source_ == HessianSource::bfgs) {
-    if (sized_ && found > 0 && updates_ < KNOB(sizes, 1)) {
-      multiply(step, image_);
-      dense_.rescale(std::clamp(found / step.dot(image_), KNOB(sizelo, 1e-3), updates_ == 0 ? KNOB(sizehi, 1e3) : 1));
+    // The first step mostly sees the steepest curvature. So B₀ takes its scale from each of the
+    // first few in turn, and the earlier updates are made again.
+    if (sized_ && updates_ < KNOB(sizes, 20)) {
+      const double scale = std::clamp(found / step.squaredNorm(), KNOB(sizelo, 1e-3), 1e8);
+      if (found > 0 && (scale > KNOB(sizeup, 3) * first_scale_ || scale * KNOB(sizedown, 1.5) < first_scale_)) {
+        dense_.reset(n_, first_scale_ = scale);
+        for (const auto& [early_step, early_change] : early_pairs_) dense_.update(early_step, early_change);
+      }
+      early_pairs_.emplace_back(step, change);
     }
     updates_ += dense_.update(step, change);
     return;

@@ -39,12 +39,14 @@ class Curvature {
   methods::HessianSource source_;
   bool sized_;
   int updates_ = 0;
+  double first_scale_ = 1;  // of B₀
   RowMatrix matrix_;
   DampedBfgs dense_;
   LimitedBfgs limited_;
   Matrix left_, right_;
   Multipliers unscaled_;
   Vector image_;
+  std::vector<std::pair<Vector, Vector>> early_pairs_;
 };
 
 }  // namespace soccore::detail

@@ -3,12 +3,43 @@
 #include "nonlinear/knob.hpp"
 
 namespace soccore::detail {
+namespace {
 
-double l1_violation(const Cones& cones, const Vector& values) {
+/// A shift for each variable: `enough`, which serves the whole matrix, or Gershgorin's bound for
+/// the variable's own diagonal block where that is less.
+std::vector<double> shifts_by_component(const RowMatrix& W, double enough) {
+  std::vector<double> shifts(W.rows, enough > 0 ? -1 : 0);
+  std::vector<int> members;
+  for (int root = 0; root < W.rows; ++root) {
+    if (shifts[root] >= 0) continue;
+    members.assign(1, root);
+    shifts[root] = 0;
+    double bound = 0;
+    for (size_t next = 0; next < members.size(); ++next) {
+      const int i = members[next];
+      double deficit = 0;
+      for (int k = W.start[i]; k < W.start[i + 1]; ++k) {
+        const int j = W.column[k];
+        deficit += j == i ? -W.value[k] : std::abs(W.value[k]);
+        if (shifts[j] >= 0 || W.value[k] == 0) continue;
+        shifts[j] = 0;
+        members.push_back(j);
+      }
+      bound = std::max(bound, deficit);
+    }
+    for (const int i : members) shifts[i] = std::min(bound, enough);
+  }
+  return shifts;
+}
+
+}  // namespace
+
+double l1_violation(const Cones& cones, const Vector& values, const double* weights) {
+  const auto weight = [weights](int row) { return weights != nullptr ? weights[row] : 1; };
   double sum = 0;
-  for (int i = 0; i < cones.zero; ++i) sum += std::abs(values[i]);
+  for (int i = 0; i < cones.zero; ++i) sum += weight(i) * std::abs(values[i]);
   for_each_cone(cones, [&](int at, int size) {
-    sum += std::max(0.0, (size > 1 ? tail_norm(&values[at], size) : 0) - values[at]);
+    sum += weight(at) * std::max(0.0, (size > 1 ? tail_norm(&values[at], size) : 0) - values[at]);
   });
   return sum;
 }
@@ -39,6 +70,7 @@ void ElasticSubproblem::load_hessian(int size) {
   const Matrix& right = now_.curvature.right();
   const int n = W.rows;
   shift_ = convexifying_shift();
+  const std::vector<double> shifts = shifts_by_component(W, shift_);
   SparseMatrix& P = problem_.P;
   P.resize(size, size);
   P.reserve(W.entries() / 2 + (rank_ + 1) * size);
@@ -47,7 +79,7 @@ void ElasticSubproblem::load_hessian(int size) {
     if (j < n) {
       int k = W.start[j];
       for (; k < W.start[j + 1] && W.column[k] < j; ++k) P.insertBack(W.column[k], j) = W.value[k];
-      P.insertBack(j, j) = shift_ + (k < W.start[j + 1] && W.column[k] == j ? W.value[k] : 0);
+      P.insertBack(j, j) = shifts[j] + (k < W.start[j + 1] && W.column[k] == j ? W.value[k] : 0);
     } else if (j < n + rank_) {
       for (int i = 0; i < n; ++i) P.insertBack(i, j) = std::sqrt(W.value[0]) * right(i, j - n);
       for (int i = n; i <= j; ++i) {

@@ -22,15 +22,12 @@ class BarrierMethod {
         pairs_(now_.form.cones, settings.scaling, settings.adaptive && KNOB(frames, 1)),
         merit_(now_, pairs_, settings),
         n_(now_.form.jacobian.cols),
-        m_(now_.form.jacobian.rows) {
-    // Many cones get a lower floor, so that their products do not add up in the objective.
-    const double cones = std::max(1.0, 0.01 * now_.form.cones.degree());
-    least_mu_ = KNOB(mufloor, 0.01) * run.tol * std::min(1.0, now_.form.objective_scale) / cones;
-  }
+        m_(now_.form.jacobian.rows) {}
 
   Status solve(const Multipliers& duals) {
     if (const auto status = begin(duals)) return *status;
     for (bool first = true;; first = false) {
+      if (now_.rebalance(z_)) restart_warm();
       if (!now_.update_hessian(z_) && first) {
         run_.undefined = "hess";
         return Status::evaluation_error;
@@ -54,20 +51,32 @@ class BarrierMethod {
     }
     z_ = now_.form.scale(duals);
     const std::optional<Status> status = run_.judge(now_, z_, 0, 0);
-    const double error = run_.residuals().worst();
-    mu_ = std::max(std::min(KNOB(warm, 0.1) * error * error, settings_.barrier), least_mu_);
-    start_warm(now_, mu_, s_, z_);
+    restart_warm();
     return status;
   }
 
+  /// Keeps the multipliers, with a barrier as small as the error allows.
+  void restart_warm() {
+    const Vector duals = z_;
+    restart();
+    z_ = duals;
+    const double error = run_.residuals().worst();
+    mu_ = std::max(std::min(KNOB(warm, 0.1) * error * error, settings_.barrier), least_mu_);
+    start_warm(now_, mu_, s_, z_);
+  }
+
   void restart() {
+    // Many cones get a lower floor, so that their products do not add up in the objective.
+    const double cones = std::max(1.0, 0.01 * now_.form.cones.degree());
+    least_mu_ = KNOB(mufloor, 0.01) * run_.tol * std::min(1.0, now_.form.objective_scale) / cones;
     mu_ = settings_.barrier;
     start_cold(now_, mu_, s_, z_);
     merit_.reset_penalty();
     holding_ = !settings_.adaptive;
     reference_ = infinity;
-    idle_ = slow_ = 0;
+    idle_ = slow_ = crawling_ = 0;
     damping_ = 0;
+    held_mu_ = 1e3;
   }
 
   /// Step 1 of SOCPIP: μ falls once (10) holds. An adaptive μ is held in this way only while the
@@ -79,7 +88,7 @@ class BarrierMethod {
     for (int i = 0; i < m_; ++i) {
       primal = std::max(primal, std::abs(primal_residual_[i]) / (1 + std::abs(s_[i])));
     }
-    const double terms = 1 + largest_entry(now_.form.gradient);
+    const double terms = 1 + std::max(largest_entry(now_.form.gradient), KNOB(zterm, 0.01) * largest_entry(z_));
     infeasibility_ = std::max(primal, largest_entry(dual_residual_) / terms);
     const auto is_centred = [&] {
       const double error = std::max(infeasibility_, pairs_.off_centre(s_, z_, mu_) / terms);
@@ -101,7 +110,8 @@ class BarrierMethod {
       holding_ = false;
     } else if (++idle_ >= KNOB(idle, 6)) {
       holding_ = true;
-      mu_ = std::max({std::min(mean, 1e3), KNOB(holdmu, 0.01) * std::min(infeasibility_, 1.0), least_mu_});
+      const double wanted = std::max(mean, KNOB(holdmu, 0.01) * std::min(infeasibility_, 1.0));
+      mu_ = held_mu_ = std::max(std::min(wanted, KNOB(heldfall, 0.2) * held_mu_), least_mu_);
     }
   }
 
@@ -268,8 +278,9 @@ class BarrierMethod {
   bool is_stuck(double length) {
     const bool infeasible = run_.residuals().primal > run_.tol;
     slow_ = length < (infeasible ? KNOB(slowlen, 1e-2) : 1e-6) ? slow_ + 1 : 0;
+    crawling_ = length < 0.3 && settings_.adaptive ? crawling_ + 1 : 0;
     const bool diverged = infeasible && largest_entry(z_) > 1e12 * (1 + largest_entry(now_.form.gradient));
-    return length == 0 || diverged || slow_ >= (settings_.adaptive ? KNOB(slown, 8) : 30);
+    return length == 0 || diverged || crawling_ >= 50 || slow_ >= (settings_.adaptive ? KNOB(slown, 8) : 30);
   }
 
   /// Tries finer differences, then the restoration phase or a new start from this x.
@@ -277,7 +288,8 @@ class BarrierMethod {
     slow_ = 0;
     if (now_.refine_differences()) return std::nullopt;
     const bool feasible = run_.residuals().primal <= run_.tol;
-    if (++recoveries_ > 12 || run_.best_error() < 100 * run_.tol) return run_.stalled();
+    if (run_.best_error() < inaccurate_tol) polish(1e-4);
+    if (++recoveries_ > 12 || run_.best_error() <= (restarts_ > 0 ? 100 : 1) * run_.tol) return run_.stalled();
     if (feasible || !run_.may_restore) {
       if (++restarts_ > 2) return run_.stalled();
     } else {
@@ -300,15 +312,20 @@ class BarrierMethod {
       overlap = std::max({overlap, std::min(s_[at] + s_norm, z_[at] - z_norm),
                           std::min(s_[at] - s_norm, z_[at] + z_norm)});
     });
+    if (overlap > 50 * run_.tol) polish(overlap);
+  }
+
+  /// Offers the points of a few active-set steps, for an x within about this distance of a solution.
+  void polish(double distance) {
     ActiveSetNewton newton;
-    for (int round = 0; round < 4 && settings_.adaptive && overlap > 50 * run_.tol; ++round) {
+    for (int round = 0; round < 4 && settings_.adaptive && distance > 0.1 * run_.tol; ++round) {
       step_.x.setZero();
       now_.update_hessian(z_);
-      if (!newton.improve(now_, step_.x, z_) || largest_entry(step_.x) > 100 * overlap) return;
+      if (!newton.improve(now_, step_.x, z_) || largest_entry(step_.x) > 100 * distance) return;
       if (!now_.try_step(step_.x) || !now_.accept(z_)) return;
       for_each_cone(now_.form.cones, [&](int at, int size) { project_block(&z_[at], size, &z_[at]); });
       run_.offer(now_, z_);
-      overlap = largest_entry(step_.x);
+      distance = largest_entry(step_.x);
     }
   }
 
@@ -325,6 +342,7 @@ class BarrierMethod {
   InteriorStep step_, other_;
   double mu_ = 0;
   double least_mu_ = 0;
+  double held_mu_ = 0;           // each hold is at a lower μ than the last
   double slope_ = 0;
   double infeasibility_ = 0;     // the larger of the primal and dual residuals
   double damping_ = 0;           // the least shift of the Hessian
@@ -333,6 +351,7 @@ class BarrierMethod {
   bool holding_ = false;         // whether μ stays until (10) holds
   int idle_ = 0;
   int slow_ = 0;
+  int crawling_ = 0;
   int recoveries_ = 0;
   int restarts_ = 0;
 };

@@ -53,6 +53,18 @@ void Iterate::refresh() {
   form.linearise(point);
 }
 
+bool Iterate::rebalance(Vector& duals) {
+  if (rebalances_ == 4 || !form.is_outgrown(point, values)) return false;
+  ++rebalances_;
+  Multipliers unscaled;
+  form.unscale(duals, unscaled);
+  form.balance(point);
+  form.stack(point, values);
+  duals = form.scale(unscaled);
+  curvature.reset();
+  return true;
+}
+
 bool Iterate::refine_differences() {
   if (!model.refine_differences(point)) return false;
   trial.known = std::min(trial.known, ModelPoint::Known::values);

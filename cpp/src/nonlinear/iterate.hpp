@@ -21,6 +21,9 @@ class Iterate {
   bool update_hessian(const Vector& duals) {
     return curvature.evaluate(model, form, point.x, duals);
   }
+  /// Takes new scales if the old ones are outgrown, and returns whether it did. The multipliers
+  /// keep their meaning, and a quasi-Newton matrix starts anew.
+  bool rebalance(Vector& duals);
   /// Moves to finer differences. Returns false when there are none.
   bool refine_differences();
 
@@ -34,6 +37,7 @@ class Iterate {
   Vector values, trial_values;  ///< c at both points.
 
  private:
+  int rebalances_ = 0;
   Vector moved_, before_, change_;
 };
 

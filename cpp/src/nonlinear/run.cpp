@@ -10,6 +10,8 @@ Run::Run(Model& evaluator, double tolerance, Observer observer)
 std::optional<ModelPoint> Run::begin(const Vector& x) {
   idle_ = 0;
   reference_ = infinity;
+  last_x_ = x;
+  far_ = 1e3 * (1 + largest_entry(x));
   if (best_.x.size() == 0) {
     best_.x = x;
     best_.objective = std::numeric_limits<double>::quiet_NaN();
@@ -70,7 +72,7 @@ void Run::keep(const ModelPoint& point, const Multipliers& duals, const Residual
 
 std::optional<Status> Run::judge(Iterate& now, const Vector& duals, double step, double mu) {
   const double error = assess(now, duals);
-  const bool unbounded = now.point.f < -1e20 && residuals_.primal <= tol;
+  const bool unbounded = now.point.f < unbounded_objective && residuals_.primal <= tol;
   if (error <= best_error_ || unbounded || differences_exhausted_) {
     keep(now.point, duals_, residuals_);
     best_error_ = error;
@@ -80,6 +82,12 @@ std::optional<Status> Run::judge(Iterate& now, const Vector& duals, double step,
   if (error <= tol) return Status::solved;
   if (limit) return limit;
   if (differences_exhausted_) return stalled();
+  last_x_ = now.point.x - last_x_;
+  if (may_restore && largest_entry(last_x_) > far_) {
+    far_ = 2 * largest_entry(last_x_);
+    if (const auto status = follow_ray(*this, now, last_x_)) return status;
+  }
+  last_x_ = now.point.x;
 
   // Near a solution the error falls steadily, until rounding or the differences stop it.
   const bool gained = error < 0.9 * reference_;

@@ -8,6 +8,9 @@
 
 namespace soccore::detail {
 
+/// A feasible point with a lower objective shows that a problem is unbounded.
+inline constexpr double unbounded_objective = -1e20;
+
 /// Sees a method's start and each iterate after it. Returns the limit that ends the run, if any.
 using Observer =
     std::function<std::optional<Status>(const ModelPoint&, const Residuals&, double step, double mu)>;
@@ -47,7 +50,8 @@ class Run {
 
   Multipliers duals_;
   Residuals residuals_;
-  Vector gradient_;
+  Vector gradient_, last_x_;
+  double far_ = 0;  // a step this long may be the start of a ray
   bool differences_exhausted_ = false;
   int idle_ = 0;
   double reference_ = infinity;
@@ -64,7 +68,11 @@ Status sl1qp(Run& run, const methods::Sl1qp& settings, const Start& start);
 /// nothing once the violation is under `target`, and else the status that ends the run.
 std::optional<Status> restore(Run& run, Iterate& now, double target);
 
-/// The largest entry of that distance, in the user's units.
+/// Returns `unbounded` if going on along the iterate's last step shows that, and else nothing, or
+/// the status of a restoration phase that it needed.
+std::optional<Status> follow_ray(Run& run, const Iterate& now, Vector step);
+
+/// The largest entry of the constraints' distance from their cones, in the user's units.
 double absolute_violation(const Model& model, const ModelPoint& point);
 
 }  // namespace soccore::detail

@@ -11,7 +11,7 @@ namespace {
 double balancing_scale(double slope, double value) {
   const double steepest = KNOB(steep, 100);
   constexpr double flattest = 0.1;
-  if (slope > steepest) return std::max(steepest / slope, 1e-10);
+  if (slope > steepest) return std::max(steepest / slope, 1e-30);
   const double size = std::max(slope, value);
   return slope > 0 && size < flattest ? std::min(flattest / size, 1e6) : 1;
 }
@@ -42,19 +42,37 @@ ScaledModel::ScaledModel(const Model& model, const ModelPoint& point, bool resca
   if (rescale) balance(point);
 }
 
+double ScaledModel::steepest_slope(int first, int size) const {
+  const int at = jacobian.start[first];
+  return largest_entry(jacobian.value.data() + at, jacobian.start[first + size] - at);
+}
+
+bool ScaledModel::is_outgrown(const ModelPoint& point, const Vector& values) const {
+  constexpr double small = 1e-2;
+  bool outgrown = objective_scale < small && largest_entry(gradient) < small &&
+                  objective_scale * std::abs(point.f) < small;
+  const auto inspect = [&](int first, int size) {
+    outgrown |= rows_[first].scale < small && steepest_slope(first, size) < small &&
+                largest_entry(values.data() + first, size) < small;
+  };
+  for (int i = 0; i < cones.zero; ++i) inspect(i, 1);
+  for_each_cone(cones, inspect);
+  return outgrown;
+}
+
 void ScaledModel::balance(const ModelPoint& point) {
   Vector values;
   stack(point, values);
-  objective_scale = balancing_scale(largest_entry(gradient), std::abs(point.f));
-  bool changed = objective_scale != 1;
+  const double before = objective_scale;
+  objective_scale = balancing_scale(largest_entry(point.grad), std::abs(point.f));
+  bool changed = objective_scale != before;
   const auto balance_rows = [&](int first, int size) {
     if (is_bound(first)) return;
-    const int at = jacobian.start[first];
-    const double slope =
-        largest_entry(jacobian.value.data() + at, jacobian.start[first + size] - at);
-    const double scale = balancing_scale(slope, largest_entry(values.data() + first, size));
+    const double old = rows_[first].scale;
+    const double scale = balancing_scale(steepest_slope(first, size) / old,
+                                         largest_entry(values.data() + first, size) / old);
     for (int i = first; i < first + size; ++i) rows_[i].scale = scale;
-    changed |= scale != 1;
+    changed |= scale != old;
   };
   for (int i = 0; i < cones.zero; ++i) balance_rows(i, 1);
   for_each_cone(cones, balance_rows);

@@ -22,6 +22,11 @@ class ScaledModel {
   void unscale(const Vector& duals, Multipliers& out) const;
   Vector scale(const Multipliers& duals) const;
 
+  /// Whether a scale is far too small here, after a start where a function was much steeper.
+  bool is_outgrown(const ModelPoint& point, const Vector& values) const;
+  /// Takes new scales from a differentiated point.
+  void balance(const ModelPoint& point);
+
   /// Whether a row is a bound. Every iterate satisfies those.
   bool is_bound(int row) const { return rows_[row].source == Source::x; }
 
@@ -40,7 +45,7 @@ class ScaledModel {
     double origin = 0;
   };
 
-  void balance(const ModelPoint& point);
+  double steepest_slope(int first, int size) const;
 
   std::vector<Row> rows_;
   int g_size_, h_size_;

@@ -26,8 +26,13 @@ class TrustRegionMethod {
   Status solve(const Multipliers& given) {
     duals_ = now_.form.scale(given);
     if (settings_.steering) penalty_ = std::max(penalty_, 2 * largest_entry(duals_));
+    weights_.setConstant(duals_.size(), penalty_);
     if (const auto status = run_.judge(now_, duals_, radius_, 0)) return *status;
     for (bool first = true;; first = false) {
+      if (now_.rebalance(duals_)) {
+        penalty_ = std::max(settings_.penalty, 2 * largest_entry(duals_));
+        weights_.setZero();
+      }
       if (!now_.update_hessian(duals_) && first) {
         run_.undefined = "hess";
         return Status::evaluation_error;
@@ -48,25 +53,34 @@ class TrustRegionMethod {
  private:
   double violation(const Vector& values) const { return l1_violation(now_.form.cones, values); }
 
-  double linear_violation(const Vector& step) {
+  double penalty_term(const Vector& values) const {
+    return l1_violation(now_.form.cones, values, weights_.data());
+  }
+
+  void linearise(const Vector& step) {
     linear_.resize(now_.values.size());
     now_.form.jacobian.multiply(step.data(), linear_.data());
     linear_ += now_.values;
+  }
+
+  double linear_violation(const Vector& step) {
+    linearise(step);
     return violation(linear_);
   }
 
   /// q(0) − q(step), with q of (2.7).
   double predicted(const Vector& step) {
     now_.curvature.multiply(step, image_);
-    return penalty_ * (violation(now_.values) - linear_violation(step)) -
-           now_.form.gradient.dot(step) - 0.5 * step.dot(image_);
+    linearise(step);
+    return penalty_term(now_.values) - penalty_term(linear_) - now_.form.gradient.dot(step) -
+           0.5 * step.dot(image_);
   }
 
   /// The change of the penalty function that rounding could cause.
   double noise() const {
     double size = 1 + std::abs(now_.objective());
     for (int i = 0; i < duals_.size(); ++i) {
-      if (!now_.form.is_bound(i)) size += penalty_ * (1 + std::min(std::abs(now_.values[i]), 1e4));
+      if (!now_.form.is_bound(i)) size += weights_[i] * (1 + std::min(std::abs(now_.values[i]), 1e4));
     }
     return 1e-14 * size;
   }
@@ -76,25 +90,39 @@ class TrustRegionMethod {
     subproblem_.load();
     if (!subproblem_.solve(now_.values, penalty_, radius_, step_, duals_)) return false;
     const double negligible = 1e-7 * (violation(now_.values) + step_.norm()) + 1e-9;
-    if (settings_.steering) steer(negligible);
+    const bool feasible = linear_violation(step_) <= negligible;
+    if (settings_.steering && feasible) {
+      follow_multipliers();
+    } else {
+      weights_.setConstant(penalty_);
+      if (settings_.steering) steer(negligible);
+    }
     refined_ = linear_violation(step_) <= negligible && refine_step();
+    if (!settings_.steering) blocked_ = predicted(step_) <= noise() ? blocked_ + 1 : 0;
+    if (linear_violation(step_) <= std::max(negligible, 0.5 * violation(now_.values))) blocked_ = 0;
     return true;
   }
 
+  /// A feasible step solves the subproblem for any penalties above its multipliers, and one far
+  /// above them refuses good steps along a curved constraint. So each constraint's follows its
+  /// multiplier, downwards only a limited number of times.
+  void follow_multipliers() {
+    double largest = 0;
+    for (int i = 0; i < duals_.size(); ++i) {
+      if (!now_.form.is_bound(i)) largest = std::max(largest, std::abs(duals_[i]));
+    }
+    const double kept = ++lowerings_ < 100 ? KNOB(qfall, 0.5) : 1;
+    const double least = std::max(KNOB(qfloor, 1e-3) * largest, KNOB(qleast, 1e-2));
+    penalty_ = std::max({KNOB(qhead, 4) * largest, least, kept * penalty_});
+    for (int i = 0; i < duals_.size(); ++i) {
+      weights_[i] = std::max({KNOB(qmargin, 1.5) * std::abs(duals_[i]), least, kept * weights_[i]});
+    }
+  }
+
+  /// Raises the penalty until the step gains its share of the feasibility within the radius.
   void steer(double negligible) {
     const double present = violation(now_.values);
     double left = linear_violation(step_);
-    if (left <= negligible) {
-      // A penalty far above the multipliers refuses good steps along curved constraints.
-      double largest = 0;
-      for (int i = 0; i < duals_.size(); ++i) {
-        if (!now_.form.is_bound(i)) largest = std::max(largest, std::abs(duals_[i]));
-      }
-      const double enough = std::max(KNOB(qmargin, 2) * largest, KNOB(qleast, 1e-2));
-      if (penalty_ < enough) penalty_ = enough;
-      else if (++lowerings_ < 50) penalty_ = std::max(enough, KNOB(qfall, 0.5) * penalty_);
-      return;
-    }
     if (!subproblem_.solve_feasibility(radius_, other_)) return;
     const double least = linear_violation(other_);
     blocked_ = present - least < 1e-3 * present * std::min(1.0, radius_) ? blocked_ + 1 : 0;
@@ -104,6 +132,7 @@ class TrustRegionMethod {
     };
     for (int raises = 0; raises < 6 && penalty_ < largest_penalty && !suffices(); ++raises) {
       penalty_ *= KNOB(qup, 5);
+      weights_.setConstant(penalty_);
       if (!subproblem_.solve(now_.values, penalty_, radius_, step_, duals_)) return;
       left = linear_violation(step_);
     }
@@ -145,10 +174,10 @@ class TrustRegionMethod {
     const double expected = std::max(predicted(step_), 0.0);
     // A function's own rounding may be far above that of its value, and hide a tiny decrease.
     const double slack = (expected < 1e3 * noise() ? 1e3 : 1) * noise();
-    const double start = now_.objective() + penalty_ * violation(now_.values);
+    const double start = now_.objective() + penalty_term(now_.values);
     const auto ratio_of = [&](const Vector& step) {
       if (!now_.try_step(step)) return -infinity;
-      const double reached = now_.trial_objective() + penalty_ * violation(now_.trial_values);
+      const double reached = now_.trial_objective() + penalty_term(now_.trial_values);
       return (start - reached + slack) / (expected + slack);
     };
     double ratio = ratio_of(step_);
@@ -188,9 +217,6 @@ class TrustRegionMethod {
     }
     // Far beyond the steps, the radius would only spoil the subproblem's scaling.
     radius_ = std::min(radius_, 1e4 * (1 + step_.norm()));
-    const bool infeasible = run_.residuals().primal > run_.tol;
-    if (!settings_.steering) blocked_ = infeasible && predicted(step_) <= noise() ? blocked_ + 1 : 0;
-    if (!infeasible || linear_violation(step_) < 0.5 * violation(now_.values)) blocked_ = 0;
   }
 
   bool is_stuck() const {
@@ -224,6 +250,7 @@ class TrustRegionMethod {
   ElasticSubproblem subproblem_;
   ActiveSetNewton newton_;
   Vector step_, duals_, other_, linear_, image_;
+  Vector weights_;  // each constraint's penalty in f_ρ, at its first row
   double penalty_, radius_;
   double target_ = infinity;  // the violation that the last restoration had to reach
   bool refined_ = false;      // whether the step is Newton's own

@@ -1,0 +1,64 @@
+// Shows that a problem is unbounded, by following a long step much further than a method could.
+#include <cmath>
+
+#include "nonlinear/interior_start.hpp"
+#include "nonlinear/run.hpp"
+
+namespace soccore::detail {
+namespace {
+
+/// The violation at a far point, less what rounding does to an equality of huge terms.
+double far_violation(Model& model, ModelPoint far, const ModelPoint& near) {
+  const auto forgive = [&](const RowMatrix& jacobian, Vector& values, int rows) {
+    for (int i = 0; i < rows; ++i) {
+      double terms = 0;
+      for (int k = jacobian.start[i]; k < jacobian.start[i + 1]; ++k) {
+        terms += std::abs(jacobian.value[k] * far.x[jacobian.column[k]]);
+      }
+      if (std::abs(values[i]) <= 1e-14 * terms) values[i] = 0;
+    }
+  };
+  forgive(near.g_jac, far.g, model.problem().cones.zero);
+  forgive(near.h_jac, far.h, near.h_jac.rows);
+  return model.violation(far);
+}
+
+/// Goes along the direction while f falls and the violation does not grow. Returns whether it
+/// reached a point, `far`, whose objective counts as unbounded.
+bool follow(Run& run, const ModelPoint& from, const Vector& direction, ModelPoint& far) {
+  Model& model = run.model;
+  const double allowed = std::max(run.tol, 2 * model.violation(from));
+  double last = from.f;
+  for (double length = 1; last >= unbounded_objective; length *= 30) {
+    far.move_to(inside_bounds(model, from.x + length * direction, 0));
+    if (!(largest_entry(far.x) < 1e150) || !model.evaluate(far)) return false;
+    if (!(far.f < last) || far_violation(model, far, from) > allowed) return false;
+    last = far.f;
+  }
+  return far.known != ModelPoint::Known::nothing;
+}
+
+}  // namespace
+
+std::optional<Status> follow_ray(Run& run, const Iterate& now, Vector step) {
+  // A step also settles the variables that stay finite, and that part must not be magnified.
+  const double length = largest_entry(step);
+  ModelPoint far;
+  bool found = false;
+  for (const double share : {1e-9, 1e-2}) {
+    if (found) break;
+    for (double& entry : step) entry = std::abs(entry) < share * length ? 0 : entry;
+    found = follow(run, now.point, step, far);
+  }
+  if (!found) return std::nullopt;
+  if (far_violation(run.model, far, now.point) > run.tol) {
+    Iterate feasible = now;
+    if (const auto status = restore(run, feasible, 0)) return status;
+    if (!follow(run, feasible.point, step, far)) return std::nullopt;
+    if (far_violation(run.model, far, feasible.point) > run.tol) return std::nullopt;
+  }
+  run.keep(far, {}, {std::min(run.model.violation(far), run.tol), infinity, infinity});
+  return Status::unbounded;
+}
+
+}  // namespace soccore::detail
