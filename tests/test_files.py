@@ -74,7 +74,7 @@ def test_what_cannot_be_written_is_refused(tmp_path):
         ({"b": None}, "'b' is missing"),
         ({"kind": "other"}, "kind 'other'"),
         ({"cones": 3}, "wrong type or shape"),
-        ({"A.indices": [0, 2, 99]}, "indices"),
+        ({"A.indices": [0, 2, 99]}, "must be < 4"),
         ({"A.indptr": [0, 9, 3]}, "indptr"),
     ],
 )

@@ -20,7 +20,8 @@ _KEYWORD = re.compile(rb"\n *(?!(?:MIN|MAX)\w* *\n|(?:NAN|INF) *\n)([A-Z][A-Z*]{
 _WHOLE = re.compile(rb"[+-]?[0-9]{1,18}")
 _REAL = re.compile(rb"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:E[+-]?[0-9]+)?")
 _SPACES = bytes.maketrans(b"\t\v\f\r\x1a", b"   \n ")
-_COLUMNS = {"i": np.int64, "f": np.float64, "s": "S16"}
+# Whole numbers are read as reals and then checked, because NumPy before 2.3 would read 3.5 as 3.
+_COLUMNS = {"i": np.float64, "f": np.float64, "s": "S16"}
 
 
 def _encoding(content: bytes) -> str | None:
@@ -58,6 +59,14 @@ def _fault(token: bytes, column: str) -> str | None:
         hint = "; write decimals with a point, and no separators" if b"," in token else ""
         return f"expected a finite number, got {quoted(token)}{hint}"
     return None
+
+
+def _checked(values: Any, column: str) -> Any:
+    if column == "f" and not np.isfinite(values).all():
+        raise ValueError("not finite")
+    if column == "i" and not ((np.abs(values) <= 1e18) & (values == np.floor(values))).all():
+        raise ValueError("not whole")
+    return values.astype(np.int64) if column == "i" else values
 
 
 class Section:
@@ -110,15 +119,14 @@ class Section:
                 if not body.isascii() or re.search(rb"[\0-\t\x0e-\x1f]", body):
                     raise ValueError("stray bytes")
                 rows = np.loadtxt(io.BytesIO(body), dtype, comments=None, ndmin=1)
-            if columns[-1] == "f" and not np.isfinite(rows[f"c{len(columns) - 1}"]).all():
-                raise ValueError("not finite")
+            table = [_checked(rows[f"c{k}"], column) for k, column in enumerate(columns)]
         except ValueError:
             self._locate(columns, count)
         if len(rows) != count:
             cause = "; the file may be cut off" if len(rows) < count else ""
             message = f"the header promises {count} entries, and {len(rows)} follow{cause}"
             self.fail(message, max(0, min(len(rows), count + 1)))
-        return [rows[f"c{k}"] for k in range(len(columns))]
+        return table
 
     def _locate(self, columns: str, count: int) -> NoReturn:
         """Go line by line through a table that NumPy refused, to name the line at fault."""
