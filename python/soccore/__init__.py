@@ -2,6 +2,7 @@
 
 from . import _core
 from . import algebra as algebra
+from . import design as design
 from . import methods as methods
 from ._complementarity import *  # noqa: F403
 from ._cones import Cones as Cones

@@ -10,3 +10,4 @@
 #include "soccore/nonlinear_problem.hpp"
 #include "soccore/options.hpp"
 #include "soccore/result.hpp"
+#include "soccore/semi_infinite.hpp"

@@ -42,6 +42,8 @@ class Embedding {
   void start_warm();
   /// Takes one step. Returns its length, which is 0 if no usable direction was found.
   double advance();
+  /// Takes one step towards the central path at the same μ. Returns false when none is needed.
+  bool centre();
   /// The share of the residuals that the last step should have left.
   double contraction() const { return contraction_; }
   /// Whether the last step only halved some pair s, z, as happens without strict complementarity.

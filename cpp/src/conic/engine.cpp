@@ -301,6 +301,16 @@ const Result& ConicEngine::solve(double tol) {
   return result;
 }
 
+const Result& ConicEngine::centre(double tol) {
+  State& state = *state_;
+  Result trial = state.own_result;
+  const double allowed = 10 * std::max(tol, trial.residuals.worst());
+  for (int step = 0; step < 8 && state.embedding.centre(); ++step) {
+    if (state.accept_point(state.embedding.point, allowed, trial)) state.own_result = trial;
+  }
+  return state.own_result;
+}
+
 Status ConicEngine::solve(Monitor& monitor, Result& result, const Start* start) {
   const ConicProblem& problem = *state_->problem;
   const bool warm = start != nullptr && start->x.size() == problem.c.size() &&

@@ -24,6 +24,9 @@ class ConicEngine {
   /// A subproblem's solve: it logs nothing, and lets TimeUp through to the outer method.
   const Result& solve(double tol);
 
+  /// After such a solve has found a solution, makes the whole product s∘z as small as sᵀz.
+  const Result& centre(double tol);
+
   /// A user's solve. Fills x, s, z, the objective and the residuals, and returns the status. A
   /// `start` with x and z is moved to the central path nearby; one with x alone is not used.
   Status solve(Monitor& monitor, Result& result, const Start* start = nullptr);

@@ -1,3 +1,6 @@
 """The semi-infinite problem class."""
 
-__all__: list[str] = []
+from .problem import Box, ForAll, SemiInfiniteProblem
+from .result import SemiInfiniteResult
+
+__all__ = ["Box", "ForAll", "SemiInfiniteProblem", "SemiInfiniteResult"]

@@ -1,3 +1,5 @@
 """The settings classes of the semi-infinite methods."""
 
-__all__: list[str] = []
+from .._core.semi_infinite import Exchange, LocalReduction, RegularizedExchange
+
+__all__ = ["Exchange", "LocalReduction", "RegularizedExchange"]

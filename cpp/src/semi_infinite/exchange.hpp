@@ -1,0 +1,50 @@
+// The explicit exchange methods: Algorithms 3.1 and 3.2 of T. Okuno, "Studies on Algorithms for
+// Solving Generalized Second-Order Cone Programming Problems", Kyoto University, 2013.
+#pragma once
+
+#include "semi_infinite/subproblem.hpp"
+
+namespace soccore::detail::semi_infinite {
+
+/// Algorithm 3.1 is Algorithm 3.2 with ε = 0.
+methods::RegularizedExchange without_regularization(const methods::Exchange& settings);
+
+class ExchangeMethod {
+ public:
+  ExchangeMethod(Program& program, const methods::RegularizedExchange& settings, Iterate start);
+
+  /// One iteration is one relaxation. Returns nothing, and may be called again, once the violation
+  /// is under `pause` times the size of the cones' entries.
+  std::optional<Outcome> run(const char* name, double pause = 0);
+
+  /// The solution of the last relaxation.
+  const Iterate& iterate() const { return now_; }
+  /// The violation that `pause` is compared with.
+  double relative_violation() const;
+
+ private:
+  std::optional<Outcome> solve_relaxation();
+  std::optional<Outcome> follow_ray(const Solution& ray);
+  std::optional<Outcome> exchange_points();
+  void move_to(const Solution& solution);
+  Cuts violated_points() const;
+  void drop_points();
+  void add_points(Cuts cuts);
+
+  Program& program_;
+  methods::RegularizedExchange settings_;
+  Subproblems subproblems_;
+  Iterate now_;
+  Cuts cuts_;  ///< Those of the next relaxation.
+  double gamma_;
+  double epsilon_;
+  double tol_;           ///< Of the next relaxation.
+  bool added_ = false;   ///< Whether the last relaxation had new points.
+  bool solved_ = false;  ///< Whether now_ solves a relaxation that has not been followed up.
+  int failures_ = 0;     ///< Relaxations in a row without a solution.
+  double objective_at_drop_ = -infinity;
+  /// A ray of the whole problem. The method then looks for any feasible point.
+  std::optional<Solution> ray_;
+};
+
+}  // namespace soccore::detail::semi_infinite
