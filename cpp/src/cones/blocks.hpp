@@ -20,13 +20,12 @@ void for_each_cone(const Cones& cones, Visit&& visit) {
   }
 }
 
-/// Calls visit(index, offset, size) for each second-order cone. The commonest sizes arrive as
-/// compile-time constants, so that a generic lambda's loops unroll.
+/// Calls visit(index, offset, size) for a range of second-order cones, whose rows start at
+/// `offset`. The commonest sizes arrive as compile-time constants, so that a generic lambda's loops
+/// unroll.
 template <class Visit>
-void for_each_soc(const Cones& cones, Visit&& visit) {
-  int offset = cones.zero + cones.nonneg;
-  const int count = static_cast<int>(cones.soc.size());
-  for (int index = 0; index < count; ++index) {
+void for_each_soc(const Cones& cones, int first, int end, int offset, Visit&& visit) {
+  for (int index = first; index < end; ++index) {
     const int size = cones.soc[index];
     if (size == 3) {
       visit(index, offset, std::integral_constant<int, 3>{});
@@ -39,8 +38,13 @@ void for_each_soc(const Cones& cones, Visit&& visit) {
   }
 }
 
+template <class Visit>
+void for_each_soc(const Cones& cones, Visit&& visit) {
+  for_each_soc(cones, 0, static_cast<int>(cones.soc.size()), cones.zero + cones.nonneg, visit);
+}
+
 /// ūᵀv̄: the inner product without the scalar entries.
-inline double tail_dot(const double* u, const double* v, int size) {
+[[gnu::always_inline]] inline double tail_dot(const double* u, const double* v, int size) {
   double even = 0;
   double odd = 0;
   int i = 1;
@@ -55,19 +59,20 @@ inline double tail_dot(const double* u, const double* v, int size) {
 double rescaled_tail_norm(const double* v, int size);
 
 /// ‖v̄‖
-inline double tail_norm(const double* v, int size) {
+[[gnu::always_inline]] inline double tail_norm(const double* v, int size) {
   const double squares = tail_dot(v, v, size);
   return squares > 1e-290 && squares < 1e290 ? std::sqrt(squares) : rescaled_tail_norm(v, size);
 }
 
 /// v₀² − ‖v̄‖², as a product so that it keeps its digits near the boundary.
-inline double determinant(const double* v, int size) {
+[[gnu::always_inline]] inline double determinant(const double* v, int size) {
   const double norm = tail_norm(v, size);
   return (v[0] - norm) * (v[0] + norm);
 }
 
 /// out = u∘v; out may be either operand.
-inline void jordan_product(const double* u, const double* v, int size, double* out) {
+[[gnu::always_inline]] inline void jordan_product(const double* u, const double* v, int size,
+                                                  double* out) {
   const double u0 = u[0];
   const double v0 = v[0];
   out[0] = u0 * v0 + tail_dot(u, v, size);
@@ -101,6 +106,12 @@ inline void project_block(const double* v, int size, double* out) {
   const double scale = inside ? 1 : head > 0 ? head / norm : 0;
   out[0] = head;
   for (int i = 1; i < size; ++i) out[i] = scale * v[i];
+}
+
+/// Undoes rounding that has put a point on or over the boundary.
+inline void keep_inside(double* v, int size) {
+  const double squares = tail_dot(v, v, size);
+  if (v[0] * v[0] < squares * (1 + 2e-15)) v[0] = std::sqrt(squares) * (1 + 1e-15);
 }
 
 /// The largest t that keeps v + t·direction in the cone, for v in it.

@@ -19,8 +19,8 @@ struct BlockSpectrum {
 };
 
 /// out = block·v, with the axis in axis[1..size); out may be v.
-inline void apply_block(const BlockSpectrum& block, const double* axis, const double* v, int size,
-                        double* out) {
+[[gnu::always_inline]] inline void apply_block(const BlockSpectrum& block, const double* axis,
+                                               const double* v, int size, double* out) {
   const double along = tail_dot(axis, v, size);
   const double upper = 0.5 * block.upper * (v[0] + along);
   const double lower = 0.5 * block.lower * (v[0] - along);
@@ -30,7 +30,8 @@ inline void apply_block(const BlockSpectrum& block, const double* axis, const do
 }
 
 /// Writes the block's lower triangle row by row: (0, 0), (1, 0), (1, 1), (2, 0) and so on.
-inline void write_block(const BlockSpectrum& block, const double* axis, int size, double* out) {
+[[gnu::always_inline]] inline void write_block(const BlockSpectrum& block, const double* axis,
+                                               int size, double* out) {
   const double mean = 0.5 * (block.upper + block.lower);
   const double skew = 0.5 * (block.upper - block.lower);
   *out++ = mean;
@@ -66,8 +67,9 @@ struct ConeOperator {
 
 /// The Nesterov–Todd scaling W of one cone, with Wz = W⁻¹s. It writes the axis. The roots are
 /// those of the two determinants.
-inline BlockSpectrum nesterov_todd_block(const double* s, double s_root, const double* z,
-                                         double z_root, int size, double* axis) {
+[[gnu::always_inline]] inline BlockSpectrum nesterov_todd_block(const double* s, double s_root,
+                                                                const double* z, double z_root,
+                                                                int size, double* axis) {
   const double s_scale = 1 / s_root;
   const double z_scale = 1 / z_root;
   for (int i = 1; i < size; ++i) axis[i] = s[i] * s_scale - z[i] * z_scale;

@@ -12,26 +12,46 @@
 // Unlike the usual form with b and c on the right, nothing cancels as the iterate converges.
 #pragma once
 
+#include "cones/slices.hpp"
 #include "conic/scaled_problem.hpp"
 #include "kkt/kkt_system.hpp"
 
 namespace soccore::detail {
 
+/// Sizes and inner products of half an iterate: x with the dual residual, or z with the primal one.
+/// Sizes are largest entries, and `user` ones have the row or column scaling taken out.
+struct HalfSummary {
+  double residual = 0, user_residual = 0;
+  double terms = 0, user_terms = 0;          ///< Of Px, c and Aᵀz, or of Ax.
+  double homogeneous = 0;                    ///< The residual without c and Px, or without b.
+  double curvature = 0;                      ///< Px
+  double drift = 0;                          ///< The residual less what the last step aimed at.
+  double largest = 0, sum = 0, squares = 0;  ///< Of x or z.
+  double slack_squares = 0;                  ///< sᵀs
+  double linear = 0;                         ///< cᵀx or bᵀz
+  double quadratic = 0;                      ///< xᵀPx or sᵀz
+  double overlap = 0;                        ///< xᵀrx or zᵀrz
+
+  void operator+=(const HalfSummary& other);
+};
+
+struct IterateSummary {
+  HalfSummary x, z;
+  double kappa = 1;
+  double mu = 0;
+
+  double gap() const { return z.quadratic + kappa; }
+};
+
 class Embedding {
  public:
   Vector point;  ///< (x, z)
-  Vector s;
-  double kappa = 1;
-
-  // These belong to the current iterate.
-  Vector products;       ///< (Aᵀz, Ax)
-  Vector curvature;      ///< Px
-  Vector residual;       ///< (rx, rz)
-  double slackness = 0;  ///< sᵀz
-  double mu = 0;
+  IterateSummary now;
+  /// Scales the regularisation. Steps adapt it.
+  double regularisation = 1;
 
   Embedding(const ScaledProblem& problem, const methods::InteriorPoint& settings)
-      : problem_(problem), settings_(settings) {}
+      : problem_(problem), cones_(problem.cones), settings_(settings) {}
 
   /// Sizes the workspace and analyses the Newton system.
   void analyse();
@@ -47,64 +67,82 @@ class Embedding {
   /// The share of the residuals that the last step should have left.
   double contraction() const { return contraction_; }
   /// Whether the last step only halved some pair s, z, as happens without strict complementarity.
-  bool is_degenerate() const { return degenerate_; }
+  bool is_degenerate() const { return now.mu > 0.05 * before_.mu; }
   /// The point two affine steps on, which is the limit of such pairs. It may leave the cones.
   const Vector& extrapolate();
-
-  /// Scales the regularisation, for a second attempt.
-  double regularisation = 1;
 
  private:
   struct Direction {
     Vector d;  ///< (dx, dz, θ)
     /// W⁻¹ds and W·dz; on nonnegative rows, ds/s and dz/z.
     Vector ds, dz;
-    Vector target;    ///< t
-    Vector quotient;  ///< λ \ t; on nonnegative rows, t/(sz).
-    Vector rhs;
+    /// λ \ t; on nonnegative rows, t/(sz). The affine direction has t = −λ∘λ.
+    Vector quotient;
+    double trace = 0;  ///< eᵀt + t_κ
     double target_kappa = 0;
     double dkappa = 0;  ///< Relative to κ.
     double eta = 1;
     double reach = 0;  ///< The step to the boundary.
   };
   struct Frame {
-    BlockSpectrum root;  ///< W
-    double determinant;  ///< of λ
+    BlockSpectrum root;                                ///< W
+    double length;                                     ///< The root of λ's determinant.
+    double inverse_length, inverse_head, inverse_sum;  ///< Of it, of λ₀, and of the two together.
   };
 
-  void evaluate();
-  void find_direction();
+  // embedding.cpp
+  KktTerms terms(double balance) const;
+  void evaluate(double expected = 0);
   void factor();
+  void find_direction();
+  double choose_step() const;
+  void move(double step);
+  void undo();
+  void absorb(double expected);
+  double allowed_error(const HalfSummary& half) const;
+
+  // embedding_direction.cpp
   void predict();
   void aim(Direction& direction, double sigma);
-  void recentre(const Direction& from, double step, double goal, Direction& to);
+  void recentre(const Direction& from, double step, Direction& to);
+  void write_rhs(const Direction& direction, double* rhs);
   void solve(Direction& direction);
+  double overlap(const double* d) const;
   void complete(double* d, double last_rhs) const;
-  bool refine(Direction& direction);
+  void refine(Direction& direction);
   void measure(Direction& direction);
-  void absorb(double* expected);
-  void move(const Direction& direction, double step);
 
   const ScaledProblem& problem_;
+  const Cones& cones_;
   const methods::InteriorPoint& settings_;
   int n_ = 0;
   int m_ = 0;
+  ConeSlices slices_;
   KktSystem system_;
+  bool matrix_known_ = false;
+
+  Vector s_;
+  Vector residual_;  // (rx, rz)
+  Vector curvature_;
+  // The iterate before the last step.
+  Vector last_point_, last_s_, last_residual_;
+  IterateSummary before_;
+
   ConeOperator H_;
   std::vector<Frame> frames_;
   Vector lambda_;     // Wz; on nonnegative rows, 1/z
-  Vector border_;     // the coefficient of θ on the right-hand side
-  Vector response_;   // K⁻¹·border
+  Vector response_;   // K⁻¹ times the coefficient of θ on the right-hand side
   double pivot_ = 1;  // of θ
-  Direction main_, trial_;
-  Krylov krylov_;
-  Vector error_;
-  double last_error_ = 0;       // of a direction before refinement, over what is allowed
-  double remaining_error_ = 0;  // after it
   int replaced_ = 0;
+  Direction main_, trial_;
   double affine_step_ = 0;
   double contraction_ = 1;
-  bool degenerate_ = false;
+
+  Krylov krylov_;
+  Vector error_;
+  // A direction's error over what is allowed, before and after refinement.
+  double first_error_ = 0;
+  double remaining_error_ = 0;
 };
 
 }  // namespace soccore::detail

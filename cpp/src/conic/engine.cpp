@@ -21,55 +21,35 @@ struct Progress {
 };
 
 Progress measure_progress(const ConicProblem& original, const ScaledProblem& problem,
-                          const Embedding& now) {
-  const int n = problem.A.cols;
-  const int m = problem.A.rows;
-  const auto x = now.point.head(n);
-  const auto z = now.point.tail(m);
-  const auto rx = now.residual.head(n);
-  const auto rz = now.residual.tail(m);
-  const auto largest = [](const auto& v) { return v.size() > 0 ? v.cwiseAbs().maxCoeff() : 0.0; };
-  const auto columns = [&](const auto& v) {
-    return problem.dual_scale * largest(v.cwiseProduct(problem.inverse_scale.head(n)));
-  };
-  const auto rows = [&](const auto& v) {
-    return problem.primal_scale * largest(v.cwiseProduct(problem.inverse_scale.tail(m)));
-  };
+                          const IterateSummary& now) {
+  const HalfSummary& x = now.x;
+  const HalfSummary& z = now.z;
   const double unit = problem.primal_scale * problem.dual_scale;
-  const double quadratic = 0.5 * x.dot(now.curvature);
-  const double cost = problem.c.dot(x);
-  const double bound = problem.b.dot(z);
-  const double primal = unit * (quadratic + cost);
-  const double dual = -unit * (quadratic + bound);
-  const auto dual_terms = now.products.head(n)
-                              .cwiseAbs()
-                              .cwiseMax(now.curvature.cwiseAbs())
-                              .cwiseMax(problem.c.cwiseAbs());
+  const double primal = unit * (0.5 * x.quadratic + x.linear);
+  const double dual = -unit * (0.5 * x.quadratic + z.linear);
+  const auto relative = [](const HalfSummary& half, double scale) {
+    return scale * half.user_residual / (1 + scale * half.user_terms);
+  };
 
   Progress progress;
   progress.objective = (original.maximize ? -primal : primal) + original.offset;
   // b is left out of the primal terms, since one huge bound would excuse every other row.
-  progress.residuals = {rows(rz) / (1 + rows(now.products.tail(m))),
-                        columns(rx) / (1 + columns(dual_terms)),
+  progress.residuals = {relative(z, problem.primal_scale), relative(x, problem.dual_scale),
                         std::abs(primal - dual) / (1 + std::max(std::abs(primal), std::abs(dual)))};
-  const double parts = std::max({now.slackness, std::abs(x.dot(rx)), std::abs(z.dot(rz))});
+  const double parts = std::max({z.quadratic, std::abs(x.overlap), std::abs(z.overlap)});
+  // An offset that cancels the objective leaves a smaller number for the gap to be compared with.
   const double size =
-      std::min(std::abs(primal), std::max(std::abs(progress.objective), 1e-4 * std::abs(primal)));
-  const double balanced =
-      std::max({largest(rz) / (1 + largest(now.products.tail(m))),
-                largest(rx) / (1 + largest(dual_terms)), parts / (1 + std::abs(quadratic + cost))});
-  progress.solved =
-      std::max({progress.residuals.worst(), tune("parts", 0.02) * unit * parts / (1 + size),
-                tune("balanced", 0.02) * balanced});
-  if (!std::isfinite(primal + dual + parts)) progress.solved = infinity;
+      std::clamp(std::abs(progress.objective), 1e-4 * std::abs(primal), std::abs(primal));
+  const double stricter =
+      std::max({z.residual / (1 + z.terms), x.residual / (1 + x.terms),
+                parts / (1 + std::abs(primal / unit)), unit * parts / (1 + size)});
+  progress.solved = std::max(progress.residuals.worst(), tune("parts", 0.02) * stricter);
+  if (!std::isfinite(primal + dual + x.overlap + z.overlap)) progress.solved = infinity;
 
   // κ outgrows the objectives only where there is no solution.
-  if (bound < 0 && now.kappa > -1e-3 * bound) {
-    progress.infeasible = largest(now.products.head(n)) / -bound;
-  }
-  if (cost < 0 && now.kappa > -1e-3 * cost) {
-    progress.unbounded =
-        std::max(largest(now.products.tail(m) + now.s), largest(now.curvature)) / -cost;
+  if (z.linear < 0 && now.kappa > -1e-3 * z.linear) progress.infeasible = x.homogeneous / -z.linear;
+  if (x.linear < 0 && now.kappa > -1e-3 * x.linear) {
+    progress.unbounded = std::max(z.homogeneous, x.curvature) / -x.linear;
   }
   return progress;
 }
@@ -157,7 +137,7 @@ Status ConicEngine::State::iterate(double tol, Monitor* monitor, Result& result)
   double owed = 1;  // what the steps since the last real gain should have achieved
   int idle = 0;
   for (int iteration = 0;; ++iteration) {
-    const Progress now = measure_progress(*problem, scaled, embedding);
+    const Progress now = measure_progress(*problem, scaled, embedding.now);
     const double ray = std::min(now.infeasible, now.unbounded);
     const bool gained = now.solved < 0.9 * own_error || ray < 0.9 * ray_error;
     // An early iterate can look better than it is, and then the way back down is no stall.
@@ -180,7 +160,7 @@ Status ConicEngine::State::iterate(double tol, Monitor* monitor, Result& result)
     if (monitor != nullptr) {
       const bool watched = static_cast<bool>(monitor->options().callback);
       if (watched) write_point(embedding.point, result);
-      limit = monitor->record(now.objective, now.residuals, step, embedding.mu, &result.x);
+      limit = monitor->record(now.objective, now.residuals, step, embedding.now.mu, &result.x);
     } else {
       poll();
       result.iterations += iteration > 0;

@@ -10,13 +10,17 @@ namespace {
 constexpr int refinement_steps = 8;
 
 std::unique_ptr<KktBackend> choose_backend(const KktData& data, KktKind kind) {
-  if (kind == KktKind::automatic) {
-    // The dense kernels do several times the work of indexed code in the same time.
-    const double given = 0.5 * data.P.entries() + data.A.entries() + data.A.cols;
-    const bool dense = dense_backend_entries(data) <= tune("denseratio", 3) * given + 100;
-    kind = dense ? KktKind::dense : KktKind::sparse;
+  if (kind == KktKind::sparse) return make_sparse_backend(data);
+  if (kind == KktKind::dense) return make_dense_backend(data);
+  // The dense kernels do several times the work of indexed code in the same time.
+  const double given = 0.5 * data.P.entries() + data.A.entries() + data.A.cols;
+  const double affordable = tune("denseratio", 3) * given + 100;
+  const double dense = dense_backend_entries(data);
+  if (dense > 400) {
+    auto bordered = make_bordered_backend(data, std::min(affordable, 0.8 * dense));
+    if (bordered) return bordered;
   }
-  return kind == KktKind::dense ? make_dense_backend(data) : make_sparse_backend(data);
+  return dense <= affordable ? make_dense_backend(data) : make_sparse_backend(data);
 }
 
 }  // namespace
@@ -29,13 +33,23 @@ void KktSystem::analyse(const RowMatrix& P, const RowMatrix& A, const Cones& con
   A_ = &A;
   cones_ = &cones;
   backend_.reset();
-  backend_ = choose_backend({P, A, cones}, kind);
+  parts_ = parts_for(A.rows + A.cols + 0.1 * A.entries(), 30000);
+  backend_ = choose_backend({P, A, cones, parts_}, kind);
+  partial_sums_.resize(A.cols, parts_ - 1);
+  for (int part = 0; part <= parts_; ++part) {
+    // A row costs about as much as four of its entries.
+    const double goal = (A.entries() + 4.0 * A.rows) * part / parts_;
+    int& row = row_bounds_[part] = part == 0 ? 0 : row_bounds_[part - 1];
+    while (parts_ > 1 && row < A.rows && A.start[row] + 4.0 * row < goal) ++row;
+  }
+  row_bounds_[parts_] = A.rows;
   scratch_.resize(A.rows);
 }
 
 KktReport KktSystem::factor(const ConeOperator& H, const KktTerms& terms) {
   H_ = &H;
   shift_ = terms.shift;
+  if (!terms.same_matrix) backend_->forget_values();
   regularised_ = H;
   regularised_.rows.head(cones_->zero).array() += terms.dual_regularisation / terms.balance;
   regularised_.rows.segment(cones_->zero, cones_->nonneg).array() += terms.cone_regularisation;
@@ -83,11 +97,28 @@ void KktSystem::multiply(const Vector& v, Vector& out) {
   multiply(v.data(), out.data());
 }
 
+void KktSystem::multiply_constraints(const double* v, double* out) {
+  const int n = A_->cols;
+  parallel_for(parts_, [&](int part) {
+    double* sums = part == 0 ? out : partial_sums_.col(part - 1).data();
+    std::fill_n(sums, n, 0.0);
+    A_->multiply_both(v, out + n, v + n, sums, row_bounds_[part], row_bounds_[part + 1]);
+  });
+  if (parts_ == 1) return;
+  parallel_for(parts_, [&](int part) {
+    const Share share(n, part, parts_);
+    for (int k = 0; k + 1 < parts_; ++k) {
+      kernels().axpy(share.size(), 1, partial_sums_.col(k).data() + share.first, out + share.first);
+    }
+  });
+}
+
 void KktSystem::multiply(const double* v, double* out) {
   const int n = A_->cols;
-  for (int j = 0; j < n; ++j) out[j] = shift_ * v[j];
+  multiply_constraints(v, out);
+  if (shift_ != 0) kernels().axpy(n, shift_, v, out);
   if (P_->entries() > 0) P_->add_transposed(v, out);
-  A_->multiply_both(v, out + n, v + n, out);
+
   H_->apply(*cones_, v + n, scratch_.data());
   for (int i = 0; i < A_->rows; ++i) out[n + i] -= scratch_[i];
 }

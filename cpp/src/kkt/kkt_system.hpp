@@ -12,6 +12,7 @@
 #include "cones/cone_operator.hpp"
 #include "linalg/krylov.hpp"
 #include "linalg/row_matrix.hpp"
+#include "support/parallel.hpp"
 
 namespace soccore::detail {
 
@@ -34,6 +35,8 @@ struct KktTerms {
   double balance = 1;
   /// P may be indefinite: pivots keep their signs, and the report says what they were.
   bool indefinite = false;
+  /// Promises that A has the values that it had at the last factorisation.
+  bool same_matrix = false;
 };
 
 struct KktReport {
@@ -70,6 +73,11 @@ class KktSystem {
   void multiply(const Vector& v, Vector& out);
   void multiply(const double* v, double* out);
 
+  /// out = (Aᵀz, Ax) for v = (x, z).
+  void multiply_constraints(const double* v, double* out);
+
+  /// The shares in which threads should go through vectors of this system's size.
+  int parts() const { return parts_; }
   /// The estimated cost of a factorisation, in solves.
   double factor_cost() const;
   /// Says which back end runs, and how large its factor is.
@@ -81,6 +89,9 @@ class KktSystem {
   const Cones* cones_ = nullptr;
   const ConeOperator* H_ = nullptr;
   double shift_ = 0;
+  int parts_ = 1;
+  std::array<int, most_threads + 1> row_bounds_{};
+  Matrix partial_sums_;
   std::unique_ptr<KktBackend> backend_;
   ConeOperator regularised_;
   Krylov krylov_;

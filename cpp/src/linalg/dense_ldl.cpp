@@ -3,16 +3,18 @@
 #include <algorithm>
 
 #include "support/monitor.hpp"
+#include "support/parallel.hpp"
 
 namespace soccore::detail {
 
 void multiply_large(const Product& product) {
-  constexpr double small_work = 2e8;
-  constexpr int slice = 192;
-  if (static_cast<double>(product.m) * product.n * product.k < small_work) {
-    return kernels().product(product);
-  }
-  for (int first = 0; first < product.n; first += slice) {
+  const double work = static_cast<double>(product.m) * product.n * product.k;
+  const int parts = product.n < 32 ? 1 : parts_for(work, 3e6);
+  if (parts == 1 && work < 2e8) return kernels().product(product);
+  // Several slices a thread even out the triangle's columns.
+  const int slice = parts == 1 ? 192 : std::clamp(product.n / (32 * parts) * 8, 16, 192);
+  parallel_for((product.n + slice - 1) / slice, [&](int index) {
+    const int first = index * slice;
     poll();
     Product part = product;
     const int skipped = product.lower ? first : 0;
@@ -27,7 +29,7 @@ void multiply_large(const Product& product) {
       part.c += first * product.ldc + skipped;
     }
     kernels().product(part);
-  }
+  });
 }
 
 void factor_large(int m, int n, double* a, long lda, double* d, const signed char* signs,

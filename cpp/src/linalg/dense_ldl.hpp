@@ -12,6 +12,8 @@ class DenseLdl {
  public:
   /// The first `positive` pivots are expected to be positive and the rest negative.
   void resize(int size, int positive);
+  /// Sets the expected sign of one pivot.
+  void expect(int index, signed char sign) { signs_[index] = sign; }
   /// The caller fills the lower triangle before each factor(), which overwrites it.
   Matrix& matrix() { return matrix_; }
   /// Returns `rule` with its counts filled in.

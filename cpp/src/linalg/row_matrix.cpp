@@ -109,9 +109,11 @@ void RowMatrix::add_transposed(const double* z, double* y, int first) const {
   for (int i = first; i < rows; ++i) add_row(i, z[i], y);
 }
 
-void RowMatrix::multiply_both(const double* x, double* ax, const double* z, double* atz) const {
+void RowMatrix::multiply_both(const double* x, double* ax, const double* z, double* atz, int first,
+                              int end) const {
   const Kernels& dense = kernels();
-  for (int i = 0; i < rows; ++i) {
+  if (end < 0) end = rows;
+  for (int i = first; i < end; ++i) {
     const double weight = z[i];
     if (is_run(i)) {
       ax[i] = dense.dot(length(i), &value[start[i]], x + column[start[i]]);

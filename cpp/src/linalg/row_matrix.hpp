@@ -38,8 +38,9 @@ class RowMatrix {
   void multiply(const double* x, double* y, int first = 0) const;
   /// y += Aᵀz, over the rows from `first` on.
   void add_transposed(const double* z, double* y, int first = 0) const;
-  /// Both of those, in one pass over the matrix.
-  void multiply_both(const double* x, double* ax, const double* z, double* atz) const;
+  /// Both of those, in one pass over the rows [first, end); by default, all.
+  void multiply_both(const double* x, double* ax, const double* z, double* atz, int first = 0,
+                     int end = -1) const;
 
   /// y += weight·row
   void add_row(int row, double weight, double* y) const {

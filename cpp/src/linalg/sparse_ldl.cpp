@@ -1,9 +1,12 @@
 #include "linalg/sparse_ldl.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "linalg/dense_ldl.hpp"
+#include "support/memory.hpp"
 #include "support/monitor.hpp"
+#include "support/parallel.hpp"
 #include "support/tune.hpp"
 
 namespace soccore::detail {
@@ -33,19 +36,29 @@ std::vector<int> SparseLdl::analyse(EntryList entries, const std::vector<signed 
   signs_.resize(n);
   for (int k = 0; k < n; ++k) signs_[k] = signs[symbolic_.order[k]];
   values_.resize(symbolic_.values);
+  prefer_huge_pages(values_.data(), values_.size() * sizeof(double));
   pivots_.resize(n);
-  work_.dense.resize(symbolic_.tallest);
-  if (!symbolic_.pulls.empty()) {
-    work_.local.resize(n);
-    work_.targets.resize(symbolic_.tallest);
-    work_.batch.resize(static_cast<size_t>(symbolic_.tallest) * batch_width);
-    work_.batch_pivots.resize(batch_width);
+  work_.resize(std::max<size_t>(symbolic_.branches.size(), 1));
+  for (Workspace& work : work_) {
+    work.dense.resize(symbolic_.tallest);
+    if (&work != work_.data()) work.own.resize(n, 2);
+    if (symbolic_.pulls.empty()) continue;
+    work.local.resize(n);
+    work.targets.resize(symbolic_.tallest);
+    work.batch.resize(static_cast<size_t>(symbolic_.tallest) * batch_width);
+    work.batch_pivots.resize(batch_width);
   }
   return slots;
 }
 
 double* SparseLdl::clear() {
-  std::fill(values_.begin(), values_.end(), 0.0);
+  // The first touch of a large factor takes long enough to need polling.
+  const int pieces = static_cast<int>(1 + values_.size() / 1000000);
+  parallel_for(pieces, [&](int piece) {
+    const Share share(values_.size(), piece, pieces);
+    if (piece > 0) poll();
+    std::fill_n(values_.data() + share.first, share.size(), 0.0);
+  });
   return values_.data();
 }
 
@@ -74,25 +87,36 @@ inline void SparseLdl::factor_thin(const Supernode& node, Pivots& rule) {
   }
 }
 
-void SparseLdl::pull_updates(int target, Workspace& work) {
+/// Applies the updates that fall on the columns [first, end) of a supernode.
+void SparseLdl::pull_updates(int target, int first, int end, Workspace& work) {
   const Supernode& node = symbolic_.nodes[target];
-  const int height = node.height;
-  double* panel = &values_[node.values];
-  for (int k = 0; k < height; ++k) work.local[symbolic_.rows[node.rows + k]] = k;
+  const int width = end - first;
+  const int height = node.height - first;
+  const long stride = node.height;
+  double* panel = &values_[node.values] + first * stride + first;
+  for (int k = 0; k < height; ++k) work.local[symbolic_.rows[node.rows + first + k]] = k;
   int batched = 0;
   const auto flush = [&] {
     const double* batch = work.batch.data();
-    multiply_large({height, node.width, batched, -1, batch, height, batch, height,
-                    work.batch_pivots.data(), panel, height, true});
+    multiply_large({height, width, batched, -1, batch, height, batch, height,
+                    work.batch_pivots.data(), panel, stride, true});
     batched = 0;
   };
   // What one padded column costs in the dense kernel, in scattered updates.
-  const double padded_cost =
-      height * 0.6 + node.width * (height - 0.5 * node.width) / tune("batch", 12);
+  const double padded_cost = height * 0.6 + width * (height - 0.5 * width) / tune("batch", 12);
 
   for (int at = symbolic_.pull_start[target]; at < symbolic_.pull_start[target + 1]; ++at) {
-    const Pull& pull = symbolic_.pulls[at];
+    Pull pull = symbolic_.pulls[at];
     const Supernode& source = symbolic_.nodes[pull.source];
+    if (width < node.width) {
+      const int* all = &symbolic_.rows[source.rows + pull.first];
+      const int* from = std::lower_bound(all, all + pull.count, node.first + first);
+      pull.count =
+          static_cast<int>(std::lower_bound(from, all + pull.count, node.first + end) - from);
+      pull.first += static_cast<int>(from - all);
+      if (pull.count == 0) continue;
+    }
+    if (height > 2000) poll();
     const int count = source.height - pull.first;
     const int* rows = &symbolic_.rows[source.rows + pull.first];
     const double* block = &values_[source.values + pull.first];
@@ -117,32 +141,64 @@ void SparseLdl::pull_updates(int target, Workspace& work) {
       }
     } else if (source.width == 1) {
       for (int j = 0; j < pull.count; ++j) {
-        double* column = panel + static_cast<long>(targets[j]) * height;
+        double* column = panel + targets[j] * stride;
         const double weight = block[j] * d[0];
         for (int k = j; k < count; ++k) column[targets[k]] -= weight * block[k];
       }
     } else {
       multiply_large({count, pull.count, source.width, -1, block, source.height, block,
-                      source.height, d, panel, height, true, targets, targets});
+                      source.height, d, panel, stride, true, targets, targets});
     }
   }
   if (batched > 0) flush();
 }
 
-Pivots SparseLdl::factor(Pivots rule) {
-  const int count = static_cast<int>(symbolic_.nodes.size());
-  for (int s = 0; s < count; ++s) {
+void SparseLdl::update(int target, Workspace& work) {
+  const Supernode& node = symbolic_.nodes[target];
+  const double height = node.height;
+  const bool shared =
+      work_.size() > 1 && node.width >= 16 && node.width * height > 4000 && in_trunk_;
+  if (!shared) return pull_updates(target, 0, node.width, work);
+  const int parts = static_cast<int>(work_.size());
+  // The column that has a given share of the trapezoid on its left.
+  const auto bound = [&](int part) {
+    const double area = node.width * (2 * height - node.width) * part / parts;
+    return part == parts ? node.width
+                         : static_cast<int>(height - std::sqrt(height * height - area));
+  };
+  parallel_for(parts,
+               [&](int part) { pull_updates(target, bound(part), bound(part + 1), work_[part]); });
+}
+
+void SparseLdl::factor_range(NodeRange range, Workspace& work) {
+  for (int s = range.first; s < range.end; ++s) {
     const Supernode& node = symbolic_.nodes[s];
-    if (symbolic_.pull_start[s] < symbolic_.pull_start[s + 1]) pull_updates(s, work_);
+    if (symbolic_.pull_start[s] < symbolic_.pull_start[s + 1]) update(s, work);
     if (node.pushes >= 0) {
-      factor_thin(node, rule);
+      factor_thin(node, work.rule);
       continue;
     }
     if (node.height > 200 && node.width > 4) poll();
     double* panel = &values_[node.values];
     factor_large(node.height, node.width, panel, node.height, &pivots_[node.first],
-                 &signs_[node.first], rule);
+                 &signs_[node.first], work.rule);
     for (long j = 0; j < node.width; ++j) panel[j * node.height + j] = 1 / pivots_[node.first + j];
+  }
+}
+
+Pivots SparseLdl::factor(Pivots rule) {
+  for (Workspace& work : work_) work.rule = rule;
+  in_trunk_ = false;
+  if (work_.size() > 1) {
+    parallel_for(static_cast<int>(work_.size()), [&](int part) {
+      for (const NodeRange range : symbolic_.branches[part]) factor_range(range, work_[part]);
+    });
+  }
+  in_trunk_ = true;
+  for (const NodeRange range : symbolic_.trunk) factor_range(range, work_[0]);
+  for (const Workspace& work : work_) {
+    rule.negative += work.rule.negative;
+    rule.replaced += work.rule.replaced;
   }
   return rule;
 }
@@ -216,16 +272,52 @@ void SparseLdl::backward(int begin, int end, double* const* x, Workspace& work) 
   }
 }
 
+Eigen::Map<Vector> SparseLdl::columns(NodeRange range, double* x) const {
+  const int first = symbolic_.nodes[range.first].first;
+  const Supernode& last = symbolic_.nodes[range.end - 1];
+  return {x + first, last.first + last.width - first};
+}
+
+template <int Count>
+void SparseLdl::forward_branch(int part, double* const* x) {
+  Workspace& work = work_[part];
+  double* const own[] = {work.own.data(), work.own.data() + work.own.rows()};
+  for (int r = 0; r < Count && part > 0; ++r) {
+    for (const NodeRange range : symbolic_.trunk) columns(range, own[r]).setZero();
+    for (const NodeRange range : symbolic_.branches[part])
+      columns(range, own[r]) = columns(range, x[r]);
+  }
+  for (const NodeRange range : symbolic_.branches[part]) {
+    forward<Count>(range.first, range.end, part > 0 ? own : x, work);
+    for (int r = 0; r < Count && part > 0; ++r) columns(range, x[r]) = columns(range, own[r]);
+  }
+}
+
+template <int Count>
+void SparseLdl::solve_all(double* const* x) {
+  const int parts = static_cast<int>(work_.size());
+  const std::vector<NodeRange>& trunk = symbolic_.trunk;
+  if (parts > 1) parallel_for(parts, [&](int part) { forward_branch<Count>(part, x); });
+  for (int part = 1; part < parts; ++part) {
+    for (int r = 0; r < Count; ++r) {
+      for (const NodeRange range : trunk)
+        columns(range, x[r]) += columns(range, work_[part].own.col(r).data());
+    }
+  }
+  for (const NodeRange range : trunk) forward<Count>(range.first, range.end, x, work_[0]);
+  for (auto range = trunk.rbegin(); range != trunk.rend(); ++range) {
+    backward<Count>(range->first, range->end, x, work_[0]);
+  }
+  if (parts == 1) return;
+  parallel_for(parts, [&](int part) {
+    for (const NodeRange range : symbolic_.branches[part])
+      backward<Count>(range.first, range.end, x, work_[part]);
+  });
+}
+
 void SparseLdl::solve(double* first, double* second) {
   double* const x[] = {first, second};
-  const int count = static_cast<int>(symbolic_.nodes.size());
-  if (second == nullptr) {
-    forward<1>(0, count, x, work_);
-    backward<1>(0, count, x, work_);
-  } else {
-    forward<2>(0, count, x, work_);
-    backward<2>(0, count, x, work_);
-  }
+  second == nullptr ? solve_all<1>(x) : solve_all<2>(x);
 }
 
 }  // namespace soccore::detail

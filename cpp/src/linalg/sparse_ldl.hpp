@@ -3,6 +3,7 @@
 
 #include "kernels/kernels.hpp"
 #include "linalg/symbolic.hpp"
+#include "soccore/types.hpp"
 
 namespace soccore::detail {
 
@@ -26,16 +27,25 @@ class SparseLdl {
   double flops() const { return symbolic_.flops; }
 
  private:
-  struct Workspace {
+  struct alignas(64) Workspace {
     std::vector<int> local;     // each row's place in the supernode being updated
     std::vector<int> targets;   // those places for the rows of one pull
     std::vector<double> batch;  // narrow sources, padded to the supernode's height
     std::vector<double> batch_pivots;
+    Pivots rule;
+    Matrix own;  // right-hand sides, so that a thread adds to the trunk's rows on its own
     std::vector<double> dense;  // a supernode's part of a right-hand side
   };
 
   void factor_thin(const Supernode& node, Pivots& rule);
-  void pull_updates(int target, Workspace& work);
+  void pull_updates(int target, int first, int end, Workspace& work);
+  Eigen::Map<Vector> columns(NodeRange range, double* x) const;
+  void update(int target, Workspace& work);
+  void factor_range(NodeRange range, Workspace& work);
+  template <int Count>
+  void forward_branch(int part, double* const* x);
+  template <int Count>
+  void solve_all(double* const* x);
   template <int Count>
   void forward(int begin, int end, double* const* x, Workspace& work) const;
   template <int Count>
@@ -43,9 +53,10 @@ class SparseLdl {
 
   Symbolic symbolic_;
   std::vector<signed char> signs_;
-  std::vector<double> values_;
+  Vector values_;
   std::vector<double> pivots_;
-  Workspace work_;
+  std::vector<Workspace> work_;
+  bool in_trunk_ = false;
 };
 
 }  // namespace soccore::detail

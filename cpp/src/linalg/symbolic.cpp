@@ -4,6 +4,7 @@
 #include <climits>
 #include <numeric>
 
+#include "linalg/tree_sharing.hpp"
 #include "support/memory.hpp"
 #include "support/monitor.hpp"
 #include "support/tune.hpp"
@@ -209,6 +210,7 @@ Symbolic::Symbolic(int size, EntryList list, std::vector<int>& slots)
   slots.resize(list.size());
   fill_rows(list, node_of, parents, *this, slots);
   list = {};
+  share_tree(parents, node_of, *this);
   list_pulls(node_of, *this);
 }
 

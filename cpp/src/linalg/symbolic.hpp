@@ -24,6 +24,12 @@ struct Pull {
   int count;
 };
 
+/// The supernodes [first, end).
+struct NodeRange {
+  int first;
+  int end;
+};
+
 struct Symbolic {
   std::vector<int> order;     ///< The matrix's row at each row of L.
   std::vector<int> position;  ///< Its inverse.
@@ -33,6 +39,9 @@ struct Symbolic {
   std::vector<int> pull_start;  ///< By supernode.
   std::vector<Pull> pulls;
   std::vector<int> diagonal_slots;  ///< By the matrix's row.
+  /// Each thread's subtrees, which touch no other thread's, and the supernodes above them all.
+  std::vector<std::vector<NodeRange>> branches;
+  std::vector<NodeRange> trunk;
   int values = 0;
   int tallest = 0;
   double entries = 0;

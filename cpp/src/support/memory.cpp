@@ -1,11 +1,13 @@
 #include "support/memory.hpp"
 
+#include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <climits>
 #include <cmath>
+#include <memory>
 
 #include "support/check.hpp"
 
@@ -23,6 +25,14 @@ void require_storage(const char* what, double doubles, bool too_large) {
   throw std::length_error(join(what, " is too large: it needs at least ", gigabytes(8 * doubles),
                                " GB, and memory and 32-bit indices allow ", gigabytes(limit),
                                " GB"));
+}
+
+void prefer_huge_pages([[maybe_unused]] void* data, [[maybe_unused]] size_t bytes) {
+#ifdef MADV_HUGEPAGE
+  constexpr size_t page = size_t{2} << 20;
+  if (std::align(page, page, data, bytes) != nullptr)
+    madvise(data, bytes / page * page, MADV_HUGEPAGE);
+#endif
 }
 
 }  // namespace soccore::detail

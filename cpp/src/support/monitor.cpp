@@ -4,6 +4,8 @@
 #include <cstdio>
 #include <thread>
 
+#include "support/parallel.hpp"
+
 namespace soccore::detail {
 namespace {
 
@@ -47,7 +49,7 @@ const char* standard_message(Status status) {
 
 void poll() {
   Monitor* monitor = current_monitor;
-  if (monitor == nullptr) return;
+  if (monitor == nullptr) return check_cancelled();
   const double now = monitor->elapsed();
   if (monitor->options_.interrupt && now - monitor->last_interrupt_ > interrupt_period) {
     monitor->last_interrupt_ = now;
@@ -57,7 +59,7 @@ void poll() {
 }
 
 int thread_budget() {
-  if (current_monitor == nullptr) return 1;
+  if (current_monitor == nullptr || in_task()) return 1;
   static const int cores = std::max(1, static_cast<int>(std::thread::hardware_concurrency()));
   const int asked = current_monitor->options().threads;
   return std::min(asked > 0 ? asked : 4, cores);

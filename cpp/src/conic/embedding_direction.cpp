@@ -1,0 +1,263 @@
+// The predictor, the correctors and their refinement, all from one factorisation.
+#include <cstdio>
+
+#include "conic/embedding.hpp"
+#include "support/tune.hpp"
+
+namespace soccore::detail {
+namespace {
+
+/// The reciprocal of a step to the boundary. Parts combine by taking the largest.
+struct Pace {
+  double value = 0;
+  void operator+=(const Pace& other) { value = std::max(value, other.value); }
+};
+
+/// Solves λ∘out = v; out may be v.
+template <class Frame>
+[[gnu::always_inline]] inline void divide_by(const double* lambda, const Frame& frame,
+                                             const double* v, int size, double* out) {
+  const double head =
+      (lambda[0] * v[0] - tail_dot(lambda, v, size)) * frame.inverse_length * frame.inverse_length;
+  for (int i = 1; i < size; ++i) out[i] = (v[i] - head * lambda[i]) * frame.inverse_head;
+  out[0] = head;
+}
+
+/// Raises `pace` to minus the smallest eigenvalue of the direction, in the frame where λ is e.
+template <class Frame>
+[[gnu::always_inline]] inline void raise_pace(const double* lambda, const Frame& frame,
+                                              const double* direction, int size, double& pace) {
+  const double head =
+      (lambda[0] * direction[0] - tail_dot(lambda, direction, size)) * frame.inverse_length;
+  const double factor = (head + direction[0]) * frame.inverse_sum;
+  double squares = 0;
+  for (int i = 1; i < size; ++i) {
+    const double entry = direction[i] - factor * lambda[i];
+    squares += entry * entry;
+  }
+  const double room = pace * frame.length + head;
+  if (room < 0 || squares > room * room) pace = (std::sqrt(squares) - head) * frame.inverse_length;
+}
+
+}  // namespace
+
+/// rxᵀdx − rzᵀdz
+double Embedding::overlap(const double* d) const {
+  const int parts = slices_.parts();
+  return parallel_sum(parts, [&](int part) {
+    const Share x(n_, part, parts);
+    const Share z(m_, part, parts);
+    const double* r = residual_.data();
+    return kernels().dot(x.size(), r + x.first, d + x.first) -
+           kernels().dot(z.size(), r + n_ + z.first, d + n_ + z.first);
+  });
+}
+
+/// Turns K⁻¹·rhs into a solution of the bordered system.
+void Embedding::complete(double* d, double last_rhs) const {
+  const double theta = d[n_ + m_] = (overlap(d) - last_rhs) / pivot_;
+  parallel_for(slices_.parts(), [&](int part) {
+    const Share share(n_ + m_, part, slices_.parts());
+    kernels().axpy(share.size(), theta, response_.data() + share.first, d + share.first);
+  });
+}
+
+/// The affine direction, together with the response to θ.
+void Embedding::predict() {
+  Direction& affine = main_;
+  const int parts = slices_.parts();
+  parallel_for(parts, [&](int part) {
+    const Share x(n_, part, parts);
+    const Share z(m_, part, parts);
+    const double* r = residual_.data();
+    double* d = affine.d.data();
+    double* response = response_.data();
+    for (int j = x.first; j < x.end; ++j) d[j] = response[j] = -r[j];
+    for (int i = z.first; i < z.end; ++i) {
+      d[n_ + i] = s_[i] - r[n_ + i];
+      response[n_ + i] = 2 * s_[i] - r[n_ + i];
+      affine.quotient[i] = i < cones_.zero + cones_.nonneg ? -1 : -lambda_[i];
+    }
+  });
+  system_.solve(affine.d.data(), response_.data());
+  pivot_ = std::max(now.gap() - overlap(response_.data()), now.kappa);
+  complete(affine.d.data(), 0);
+  affine.target_kappa = -now.kappa;
+  affine.eta = 1;
+  measure(affine);
+  if (first_error_ > tune("affine", 30)) refine(affine);
+}
+
+/// Mehrotra's target: the centre σμe, less the second-order term of the affine direction.
+void Embedding::aim(Direction& direction, double sigma) {
+  const double centre = sigma * now.mu;
+  // A short affine step says little about the full one's second-order term.
+  const double weight = std::min(1.0, tune("damp", 10) * direction.reach);
+  direction.target_kappa =
+      centre - now.kappa * (1 + weight * direction.dkappa * direction.d[n_ + m_]);
+  direction.eta = 1 - sigma;
+  const double second_order = slices_.sum([&](const ConeSlice& slice) {
+    const double* z = point.data() + n_;
+    const double* ds = direction.ds.data();
+    const double* dz = direction.dz.data();
+    double* quotient = direction.quotient.data();
+    double total = 0;
+    for (int i = slice.first_row; i < slice.end_row; ++i) {
+      const double product = s_[i] * z[i];
+      quotient[i] = centre / product - 1 - weight * ds[i] * dz[i];
+      total += product * ds[i] * dz[i];
+    }
+    for_each_soc(cones_, slice, [&](int index, int at, auto size) {
+      double* out = quotient + at;
+      jordan_product(ds + at, dz + at, size, out);
+      total += out[0];
+      for (int i = 0; i < size; ++i) out[i] *= -weight;
+      out[0] += centre;
+      divide_by(&lambda_[at], frames_[index], out, size, out);
+      for (int i = 0; i < size; ++i) out[i] -= lambda_[at + i];
+    });
+    return total;
+  });
+  direction.trace =
+      centre * cones_.degree() - now.z.quadratic - weight * second_order + direction.target_kappa;
+}
+
+/// Gondzio's (1996) corrector: asks the products at a longer step to lie near the target centre.
+void Embedding::recentre(const Direction& from, double step, Direction& to) {
+  const double goal =
+      (tune("goalmix", 0) * (1 - step * from.eta) + (1 - tune("goalmix", 0)) * (1 - from.eta)) *
+      now.mu;
+  const double low = tune("low", 0.1) * goal;
+  const double high = tune("high", 10) * goal;
+  const double gain = tune("gain", 1) ? 1 / step : 1;
+  const auto change = [=](double v) {
+    return gain * std::max(std::clamp(v, low, high) - v, -high);
+  };
+  const double kappa_change =
+      change(now.kappa * (1 + step * from.dkappa) * (1 + step * from.d[n_ + m_]));
+  to.target_kappa = from.target_kappa + kappa_change;
+  to.eta = from.eta;
+  to.trace = from.trace + kappa_change + slices_.sum([&](const ConeSlice& slice) {
+    const double* z = point.data() + n_;
+    double total = 0;
+    for (int i = slice.first_row; i < slice.end_row; ++i) {
+      const double product = s_[i] * z[i];
+      const double wanted = change(product * (1 + step * from.ds[i]) * (1 + step * from.dz[i]));
+      to.quotient[i] = from.quotient[i] + wanted / product;
+      total += wanted;
+    }
+    for_each_soc(cones_, slice, [&](int index, int at, auto size) {
+      double* out = &to.quotient[at];
+      for (int i = at; i < at + size; ++i) {
+        to.ds[i] = lambda_[i] + step * from.ds[i];
+        to.dz[i] = lambda_[i] + step * from.dz[i];
+      }
+      jordan_product(&to.ds[at], &to.dz[at], size, out);
+      map_spectrum(out, size, out, change);
+      total += out[0];
+      divide_by(&lambda_[at], frames_[index], out, size, out);
+      for (int i = 0; i < size; ++i) out[i] += from.quotient[at + i];
+    });
+    return total;
+  });
+}
+
+/// −η·r − (0, W(λ \ t))
+void Embedding::write_rhs(const Direction& direction, double* rhs) {
+  const double eta = direction.eta;
+  parallel_for(slices_.parts(), [&](int part) {
+    const ConeSlice& slice = slices_[part];
+    const Share free(n_ + cones_.zero, part, slices_.parts());
+    for (int j = free.first; j < free.end; ++j) rhs[j] = -eta * residual_[j];
+    const double* r = residual_.data() + n_;
+    const double* quotient = direction.quotient.data();
+    double* out = rhs + n_;
+    for (int i = slice.first_row; i < slice.end_row; ++i)
+      out[i] = -eta * r[i] - s_[i] * quotient[i];
+    for_each_soc(cones_, slice, [&](int index, int at, auto size) {
+      // Wλ is s, which is known better than W can give it.
+      for (int i = at; i < at + size; ++i) out[i] = quotient[i] + lambda_[i];
+      apply_block(frames_[index].root, &H_.rows[at], out + at, size, out + at);
+      for (int i = at; i < at + size; ++i) out[i] = s_[i] - out[i] - eta * r[i];
+    });
+  });
+}
+
+void Embedding::solve(Direction& direction) {
+  write_rhs(direction, direction.d.data());
+  system_.solve(direction.d.data());
+  complete(direction.d.data(), -direction.eta * now.gap() - direction.trace);
+  measure(direction);
+}
+
+void Embedding::refine(Direction& direction) {
+  const int size = n_ + m_;
+  const double x_unit = allowed_error(now.x);
+  const double z_unit = allowed_error(now.z);
+  const auto multiply = [&](const double* d, double* image) {
+    system_.multiply(d, image);
+    const double theta = d[size];
+    for (int j = 0; j < n_; ++j) image[j] = (image[j] + theta * residual_[j]) * (1 / x_unit);
+    for (int i = n_; i < size; ++i)
+      image[i] = (image[i] + theta * (residual_[i] - 2 * s_[i - n_])) * (1 / z_unit);
+    image[size] = 0;
+  };
+  double* rhs = last_point_.data();
+  write_rhs(direction, rhs);
+  multiply(direction.d.data(), error_.data());
+  for (int j = 0; j < n_; ++j) error_[j] = rhs[j] * (1 / x_unit) - error_[j];
+  for (int i = n_; i < size; ++i) error_[i] = rhs[i] * (1 / z_unit) - error_[i];
+  remaining_error_ = first_error_ =
+      direction.reach > 0 ? error_.lpNorm<Eigen::Infinity>() : infinity;
+  if (!(first_error_ > 1 && first_error_ < infinity)) return;
+  int count = 0;
+  remaining_error_ =
+      krylov_.refine(direction.d, error_, 1, [&](const double* error, double* d, double* image) {
+        for (int j = 0; j < n_; ++j) d[j] = error[j] * x_unit;
+        for (int i = n_; i < size; ++i) d[i] = error[i] * z_unit;
+        system_.solve(d);
+        complete(d, 0);
+        multiply(d, image);
+        ++count;
+      });
+  if (tune("debug", 0))
+    std::printf("      refine %.1e -> %.1e in %d\n", first_error_, remaining_error_, count);
+  measure(direction);
+}
+
+/// Fills in the scaled parts of a direction, and its step to the boundary.
+void Embedding::measure(Direction& direction) {
+  const double* dz = direction.d.data() + n_;
+  const double theta = dz[m_];
+  direction.dkappa = direction.target_kappa / now.kappa - theta;
+  const Pace pace = slices_.sum([&](const ConeSlice& slice) {
+    double fastest = std::max({-theta, -direction.dkappa, 0.1});
+    if (slice.end_row > slice.first_row) {
+      const auto rows = [&](Vector& v, int shift = 0) {
+        return Eigen::Map<Eigen::ArrayXd>(v.data() + shift + slice.first_row,
+                                          slice.end_row - slice.first_row);
+      };
+      rows(direction.dz) = rows(direction.d, n_) * rows(lambda_) + theta;
+      rows(direction.ds) = rows(direction.quotient) - rows(direction.dz);
+      fastest = std::max(fastest, -rows(direction.ds).min(rows(direction.dz)).minCoeff());
+    }
+    for_each_soc(cones_, slice, [&](int index, int at, auto size) {
+      const Frame& frame = frames_[index];
+      const double* lambda = &lambda_[at];
+      double* scaled_dz = &direction.dz[at];
+      double* scaled_ds = &direction.ds[at];
+      apply_block(frame.root, &H_.rows[at], dz + at, size, scaled_dz);
+      for (int i = 0; i < size; ++i) {
+        scaled_dz[i] += theta * lambda[i];
+        scaled_ds[i] = direction.quotient[at + i] - scaled_dz[i];
+      }
+      raise_pace(lambda, frame, scaled_dz, size, fastest);
+      raise_pace(lambda, frame, scaled_ds, size, fastest);
+    });
+    return Pace{fastest};
+  });
+  // θ is an inner product with all of d, so it shows a NaN anywhere.
+  direction.reach = std::isfinite(theta) ? 1 / pace.value : 0;
+}
+
+}  // namespace soccore::detail

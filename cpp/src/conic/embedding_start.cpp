@@ -1,0 +1,86 @@
+// The first iterate.
+#include "conic/embedding.hpp"
+#include "support/tune.hpp"
+
+namespace soccore::detail {
+
+/// Least-squares estimates of s and z, shifted into the cones as Mehrotra (1992) does.
+void Embedding::start_cold() {
+  H_.set_identity(cones_);
+  matrix_known_ = false;
+  system_.factor(H_, terms(1));
+  matrix_known_ = true;
+  auto z = point.tail(m_);
+  response_ << -problem_.c, problem_.b;
+  if (cones_.degree() == 0) {
+    system_.solve_refined(response_, point, 1e-11);
+  } else if (problem_.P.entries() > 0) {
+    system_.solve(response_.data());
+    point = response_;
+  } else {
+    response_.head(n_).setZero();
+    point << -problem_.c, Vector::Zero(m_);
+    system_.solve(response_.data(), point.data());
+    point.head(n_) = response_.head(n_);
+  }
+  s_ = -response_.tail(m_);
+  s_.head(cones_.zero).setZero();
+  last_s_.head(cones_.zero).setZero();
+  now.kappa = 1e-12;
+  if (const double degree = cones_.degree(); degree > 0) {
+    for (double* v : {s_.data(), z.data()}) {
+      add_identity(v, std::max(-tune("shift", 1.5) * smallest_eigenvalue(v, cones_), 0.0), cones_);
+    }
+    double s_sum = 0;
+    double z_sum = 0;
+    for_each_cone(cones_, [&](int offset, int) {
+      s_sum += s_[offset];
+      z_sum += z[offset];
+    });
+    const double overlap = 0.5 * s_.dot(z);
+    const auto margin = [&](double own, double other) {
+      return std::max(
+          {other > 0 ? overlap / other : 0, tune("mean", 0.1) * own / degree, tune("floor", 1e-2)});
+    };
+    add_identity(s_.data(), margin(s_sum, z_sum), cones_);
+    add_identity(z.data(), margin(z_sum, s_sum), cones_);
+    now.kappa = tune("kappa", 1) * s_.dot(z) / degree;
+  }
+  first_error_ = 0;
+  last_residual_.setZero();
+  evaluate();
+  before_.mu = infinity;
+}
+
+/// Splits s − z into a pair with s∘z = μe, with μ as large as the residuals are.
+void Embedding::start_warm() {
+  double* z = point.data() + n_;
+  problem_.A.multiply(point.data(), s_.data());
+  s_ = problem_.b - s_;
+  s_.head(cones_.zero).setZero();
+  last_residual_.setZero();
+  Vector& difference = lambda_;
+  difference = s_ - point.tail(m_);
+  const auto split = [&](double centre) {
+    const auto part = [centre](double v) {
+      const double root = std::sqrt(v * v + 4 * centre);
+      return v >= 0 ? 0.5 * (v + root) : 2 * centre / (root - v);
+    };
+    for_each_cone(cones_, [&](int at, int size) {
+      map_spectrum(&difference[at], size, &s_[at], part);
+      map_spectrum(&difference[at], size, z + at, [&](double v) { return part(-v); });
+      keep_inside(&s_[at], size);
+      keep_inside(z + at, size);
+    });
+    now.kappa = centre;
+    evaluate();
+  };
+  split(1e-30);
+  const double size = residual_.cwiseProduct(point).lpNorm<1>() + residual_.squaredNorm();
+  split(tune("warm", 1) * size / (cones_.degree() + 1) + 1e-12);
+  matrix_known_ = false;
+  first_error_ = 0;
+  before_.mu = infinity;
+}
+
+}  // namespace soccore::detail
