@@ -42,6 +42,14 @@ class Statement:
         bounds = self.lo, self.hi
         return sc.NonlinearProblem.from_casadi(x, f, g=g, cones=[1] * len(g), h=h, bounds=bounds)
 
+    def is_optimal(self, point: Any) -> bool:
+        """Whether a point is feasible to 1e-6, with an objective within 1e-5 of the optimum."""
+        x, f, g, h = self.expressions()
+        margins = ca.vertcat(*g, *h, *(-row for row in h), x - self.lo, self.hi - x)
+        value, margin = ca.Function("judge", [x], [f, ca.mmin(margins)])(point)
+        gap = float(value) - self.optimum
+        return float(margin) >= -1e-6 and gap <= 1e-5 * (1 + abs(self.optimum))
+
 
 def rosenbrock(a: Any, b: Any) -> Any:
     return 100 * (b - a**2) ** 2 + (1 - a) ** 2

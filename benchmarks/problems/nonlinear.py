@@ -73,7 +73,7 @@ class Yasuda:
 
 
 class Apex:
-    """Robust regression with a group penalty: 9 of its 12 groups belong at their cone's apex.
+    """Robust regression with a group penalty, where 9 of the 12 true groups are at the apex.
 
     min Σ 2·log(1 + r²/4) + 14·Σ t_j with r = Xβ − y and (t_j, β_j) in a cone of size 5.
     """

@@ -69,7 +69,7 @@ void Curvature::update(const Vector& step, Vector& change) {
     // first few in turn, and the earlier updates are made again.
     if (sized_ && updates_ < KNOB(sizes, 20)) {
       const double scale = std::clamp(found / step.squaredNorm(), KNOB(sizelo, 1e-3), 1e8);
-      if (found > 0 && (scale > KNOB(sizeup, 3) * first_scale_ || scale * KNOB(sizedown, 1.5) < first_scale_)) {
+      if (found > 0 && (scale > KNOB(sizeup, 2) * first_scale_ || scale * KNOB(sizedown, 1.5) < first_scale_)) {
         dense_.reset(n_, first_scale_ = scale);
         for (const auto& [early_step, early_change] : early_pairs_) dense_.update(early_step, early_change);
       }

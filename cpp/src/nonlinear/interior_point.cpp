@@ -152,7 +152,7 @@ class BarrierMethod {
     const double mean = pairs_.mean_product(s_, z_);
     const double ratio = std::min(pairs_.mean_product(trial_s_, trial_z_) / mean, KNOB(ratiomax, 1));
     // A barrier far below the other errors would pin the iterates to the boundary too early.
-    const double floor = std::min(KNOB(guard, 0.01) * std::pow(infeasibility_, KNOB(guardpow, 1.5)), KNOB(guardmean, 0.3) * mean);
+    const double floor = std::min(KNOB(guard, 0.03) * std::pow(infeasibility_, KNOB(guardpow, 1.5)), KNOB(guardmean, 0.3) * mean);
     mu_ = std::max({least_mu_, floor, mean * ratio * ratio * ratio});
     pairs_.centre(s_, z_, mu_, centring_);
     pairs_.correct(s_, other_.s, other_.z, KNOB(corr, 1) * std::pow(primal * dual, KNOB(corrpow, 0.5)), centring_);
@@ -204,7 +204,7 @@ class BarrierMethod {
     for (int i = 0; i < now_.form.cones.zero; ++i) {
       trial_z_[i] = z_[i] + (settings_.adaptive ? length : 1) * step.z[i];
     }
-    if (settings_.adaptive && KNOB(reset, 1)) merit_.reset_slacks(now_.trial_values, mu_, trial_s_);
+    if (settings_.adaptive && KNOB(reset, 1)) merit_.reset_slacks(now_.trial_values, trial_s_);
     return merit_.value(now_.trial_objective(), now_.trial_values, trial_s_, trial_z_, mu_);
   }
 

@@ -22,10 +22,10 @@ void start_cold(const Iterate& now, double mu, Vector& s, Vector& z) {
   s.setZero(now.values.size());
   z.setZero(s.size());
   for_each_cone(now.form.cones, [&](int at, int size) {
-    const double floor = now.form.is_bound(at) ? 1e-12 : KNOB(sfloor, 1) + 1e-6 * largest_entry(&now.values[at], size);
+    const double floor = now.form.is_bound(at) ? 1e-12 : KNOB(sfloor, 0.3) + 1e-6 * largest_entry(&now.values[at], size);
     map_spectrum(&now.values[at], size, &s[at],
                  [floor](double value) { return std::max(KNOB(sabs, 1) ? std::abs(value) : value, floor); });
-    map_spectrum(&s[at], size, &z[at], [mu](double value) { return mu / std::max(value, KNOB(zcap, 1)); });
+    map_spectrum(&s[at], size, &z[at], [mu](double value) { return mu / std::max(value, KNOB(zcap, 5)); });
   });
 }
 

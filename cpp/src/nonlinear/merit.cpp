@@ -65,14 +65,12 @@ double Merit::noise(const Vector& s, const Vector& z, double mu) const {
   return 1e-14 * (size + 100 * weight_ * degree_);
 }
 
-void Merit::reset_slacks(const Vector& values, double mu, Vector& s) const {
+void Merit::reset_slacks(const Vector& values, Vector& s) const {
   for_each_cone(now_.form.cones, [&](int at, int size) {
     if (now_.form.is_bound(at) || values[at] <= 0) return;
-    const double ratio = determinant(&values[at], size) / determinant(&s[at], size);
-    if (!(ratio > KNOB(resetlo, 0.1))) return;
-    double saved = 0;
-    for (int i = at; i < at + size; ++i) saved += penalties_[i] * std::abs(values[i] - s[i]);
-    if (saved + 0.5 * mu * std::log(ratio) >= 0) std::copy_n(&values[at], size, &s[at]);
+    if (determinant(&values[at], size) >= determinant(&s[at], size)) {
+      std::copy_n(&values[at], size, &s[at]);
+    }
   });
 }
 

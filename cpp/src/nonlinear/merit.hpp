@@ -30,8 +30,8 @@ class Merit {
   double penalty_term(const Vector& values, const Vector& s) const;
   /// The change of F that rounding could cause at the iterate.
   double noise(const Vector& s, const Vector& z, double mu) const;
-  /// Moves a slack to its constraint's value wherever that lowers F.
-  void reset_slacks(const Vector& values, double mu, Vector& s) const;
+  /// Moves a slack to its constraint's value wherever that lies deeper in the cone.
+  void reset_slacks(const Vector& values, Vector& s) const;
 
  private:
   const Iterate& now_;

@@ -135,7 +135,7 @@ bool Model::differentiate(ModelPoint& point) {
   if (problem_.h_jac && point.h.size() > 0) {
     take_jacobian("h_jac(x)", problem_.h_jac(point.x), point.h.size(), n, point.h_jac);
   }
-  if (differenced_) fill_differences(point, 1);
+  if (differenced_) fill_differences(point, stretch_);
   if (!has_finite_entries(point.h_jac)) point.undefined = "h_jac";
   if (!has_finite_entries(point.g_jac)) point.undefined = "g_jac";
   if (!std::isfinite(largest_entry(point.grad))) point.undefined = "grad";
@@ -265,7 +265,8 @@ Residuals Model::residuals(const ModelPoint& point, const Multipliers& duals) {
 }
 
 bool Model::refine_differences(ModelPoint& point) {
-  if (!differenced_ || stencil_ == Stencil::fourth_order) return false;
+  if (!differenced_) return false;
+  if (stencil_ == Stencil::fourth_order) return shorten_differences(point);
   stencil_ = stencil_ == Stencil::forward ? Stencil::central : Stencil::fourth_order;
   ModelPoint finer = point;
   finer.known = std::min(finer.known, ModelPoint::Known::values);
@@ -273,17 +274,34 @@ bool Model::refine_differences(ModelPoint& point) {
   return true;
 }
 
+/// A function that varies on a scale far below 1, as log x does near 0, needs shorter steps.
+bool Model::shorten_differences(ModelPoint& point) {
+  constexpr double factor = 8;
+  if (stretch_ < 1e-6 || !differentiate(point)) return false;
+  const Multipliers ones{Vector::Ones(point.g.size()), Vector::Ones(point.h.size()), {}};
+  const double error = difference_error(point, ones);
+  stretch_ /= factor;
+  ModelPoint finer = point;
+  finer.known = ModelPoint::Known::values;
+  if (differentiate(finer) && difference_error(finer, ones) < 0.3 * error) {
+    point = std::move(finer);
+    return true;
+  }
+  stretch_ *= factor;
+  return false;
+}
+
 double Model::difference_error(const ModelPoint& point, const Multipliers& duals) {
   if (!differenced_) return 0;
   // Other steps have other truncation and rounding errors, so the change shows their size.
   ModelPoint other = point;
-  fill_differences(other, 1.7);
+  fill_differences(other, 1.7 * stretch_);
   Vector changed;
   stationarity(other, duals, changed);
   const double scale = stationarity(point, duals, gradient_);
   changed -= gradient_;
   // Both sets may round to the same wrong value when f is large beside its changes.
-  const double rounding = problem_.grad ? 0 : 1.1e-16 * std::abs(point.f);
+  const double rounding = problem_.grad ? 0 : 1.1e-16 * std::abs(point.f) / stretch_;
   double error = 2 * largest_entry(changed);
   if (std::isnan(error)) return infinity;
   for (const double x : point.x) error = std::max(error, rounding / difference_step(x, stencil_));

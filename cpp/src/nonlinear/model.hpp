@@ -54,8 +54,8 @@ class Model {
   /// Whether a first derivative comes from finite differences.
   bool uses_differences() const { return differenced_; }
   Stencil stencil() const { return stencil_; }
-  /// Moves to the next more accurate stencil and differentiates `point` again. Returns false when
-  /// there is none, or no derivative comes from differences.
+  /// Moves to the next more accurate stencil, or after the last one to shorter steps, and
+  /// differentiates `point` again. Returns false when neither helps, or no derivative comes from differences.
   bool refine_differences(ModelPoint& point);
   /// An estimate of the error that differences leave in the dual residual; 0 without them. It
   /// costs a second set of differences. `solved` needs residuals().dual plus this under tol.
@@ -74,11 +74,13 @@ class Model {
   Vector call_g(const Vector& x) const;
   Vector call_h(const Vector& x);
   void fill_differences(ModelPoint& point, double stretch);
+  bool shorten_differences(ModelPoint& point);
   double stationarity(const ModelPoint& point, const Multipliers& duals, Vector& out);
 
   const NonlinearProblem& problem_;
   Vector lower_, upper_;
   Stencil stencil_;
+  double stretch_ = 1;  // of the differences' steps
   bool differenced_;
   Differences dense_, coloured_g_, coloured_h_;
   int equalities_;

@@ -219,10 +219,12 @@ class TrustRegionMethod {
     radius_ = std::min(radius_, 1e4 * (1 + step_.norm()));
   }
 
-  bool is_stuck() const {
+  bool is_stuck() {
     const bool infeasible = run_.residuals().primal > run_.tol;
-    const double least = now_.model.stencil() == Stencil::forward && now_.model.uses_differences() ? 1e-6 : 1e-12;
-    return radius_ < least * (1 + largest_entry(now_.point.x)) ||
+    const double share = radius_ / (1 + largest_entry(now_.point.x));
+    const bool coarse = now_.model.uses_differences() && now_.model.stencil() == Stencil::forward;
+    cramped_ = share < 1e-8 ? cramped_ + 1 : 0;
+    return share < (coarse ? 1e-6 : 1e-14) || cramped_ > 30 ||
            (infeasible && (blocked_ >= 3 || penalty_ >= largest_penalty));
   }
 
@@ -255,6 +257,7 @@ class TrustRegionMethod {
   double target_ = infinity;  // the violation that the last restoration had to reach
   bool refined_ = false;      // whether the step is Newton's own
   int blocked_ = 0;           // iterations in a row that could gain no feasibility
+  int cramped_ = 0;  // iterations in a row with a tiny radius
   int lowerings_ = 0;
   int recoveries_ = 0;
   int restarts_ = 0;

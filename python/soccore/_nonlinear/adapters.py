@@ -55,8 +55,7 @@ class _JaxCallback:
 
     def __call__(self, *arguments: Array) -> Array:
         jax = _optional("jax")
-        doubles = getattr(jax, "enable_x64", None) or jax.experimental.enable_x64
-        with doubles(True):
+        with (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64(True):
             if self._compiled is None:
                 self._compiled = self._compile(jax)
             return np.asarray(self._compiled(*arguments))
