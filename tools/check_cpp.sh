@@ -28,12 +28,13 @@ case ${1:-} in
     # The wheel's library is built for any processor, and this program for the one at hand.
     native=
     if [ "$(uname -m)" = x86_64 ]; then native=-march=native; fi
-    outside wheel -DCMAKE_CXX_FLAGS="-O1 $native -Wall -Wextra -Werror" \
+    outside wheel -DCMAKE_CXX_FLAGS="-O1 $native" \
       -Dsoccore_DIR="$(python -c 'import soccore; print(soccore.cmake_dir())')"
     run_tests wheel
 
     cmake --install "$2" --prefix "$work/static-prefix" >/dev/null
-    outside static -DCMAKE_PREFIX_PATH="$work/static-prefix" -DEXAMPLES=control_loop
+    outside static -DCMAKE_PREFIX_PATH="$work/static-prefix" \
+      -DCMAKE_CXX_FLAGS="-Wall -Wextra -Werror"
     run_tests static
     ;;
   sanitized)

@@ -15,6 +15,14 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 
 
+def every_header(build: Path) -> Path:
+    """A unit that fails if two folders define one name, which the linker would silently merge."""
+    headers = [file for file in sorted(ROOT.glob("cpp/src/*/*.hpp")) if file.name != "simd.hpp"]
+    unit = build / "every_header.cpp"
+    unit.write_text("".join(f'#include "{file}"\n' for file in headers))
+    return unit
+
+
 def units(build: Path) -> list[tuple[str, list[str]]]:
     """Each unit's file and its compiler's flags."""
     found = []
@@ -22,14 +30,15 @@ def units(build: Path) -> list[tuple[str, list[str]]]:
         words = shlex.split(entry["command"])
         found.append((entry["file"], words[1 : words.index("-o")]))
     library = next(flags for file, flags in found if "soccore.dir" in file)
-    return found + [(str(file), library) for file in sorted(ROOT.glob("examples/**/*.cpp"))]
+    others = [every_header(build), *sorted(ROOT.glob("examples/**/*.cpp"))]
+    return found + [(str(file), library) for file in others]
 
 
 def tidy(unit: tuple[str, list[str]]) -> bool:
     file, flags = unit
     config = f"--config-file={ROOT / '.clang-tidy'}"
     # The compiler's own warnings are the build's business.
-    command = ["clang-tidy", "--quiet", config, file, "--", *flags, "-w"]
+    command = ["clang-tidy", "--quiet", config, file, "--", *flags, "-w", "-fno-caret-diagnostics"]
     done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode:
         print(done.stdout, done.stderr, flush=True)
