@@ -25,7 +25,7 @@ import soccore as sc
 
 from . import peers
 from .problems import conic as families
-from .trial import Trial, run_trial
+from .trial import CUT, Trial, run_trial
 
 FAMILIES = {
     "dense": families.tang,
@@ -94,21 +94,25 @@ def objective_error(objective: float, reference: str) -> float:
     return max(abs(objective - float(reference)) - digit, 0.0) / (1 + abs(float(reference)))
 
 
-def run_peers(data: peers.Arguments, names: list[str], limit: float, budget: float) -> Row:
+def run_peers(data: peers.Arguments, names: list[str], limits: list[float], budget: float) -> Row:
+    """Each peer's trial. Those that a limit cuts off get the next, unless one is correct."""
     trials: dict[str, Trial] = {}
-    for name in names:
-        correct = [trial.seconds for trial in trials.values() if trial.correct]
-        finished = [trial.seconds for trial in trials.values() if trial.seconds < math.inf]
-        allowed = limit
-        if correct:
-            allowed = PATIENCE * min(correct) + GRACE
-        elif finished:
-            # While none is correct, a peer gets several times what the others took to fail.
-            allowed = 5 * min(finished) + 2
-        for adapter in peers.PEERS[name]:
-            trials[name] = run_trial(adapter, data, min(limit, allowed), budget)
-            if trials[name].correct or trials[name].seconds == math.inf:
-                break
+    for limit in limits:
+        if any(trial.correct for trial in trials.values()):
+            break
+        for name in [name for name in names if name not in trials or trials[name].status == CUT]:
+            correct = [trial.seconds for trial in trials.values() if trial.correct]
+            finished = [trial.seconds for trial in trials.values() if trial.seconds < math.inf]
+            allowed = limit
+            if correct:
+                allowed = PATIENCE * min(correct) + GRACE
+            elif finished:
+                # While none is correct, a peer gets several times what the others took to fail.
+                allowed = min(limit, 5 * max(finished) + 2)
+            for adapter in peers.PEERS[name]:
+                trials[name] = run_trial(adapter, data, allowed, budget)
+                if trials[name].correct or trials[name].seconds == math.inf:
+                    break
     return trials
 
 
@@ -124,7 +128,10 @@ def measure(
         stored = earlier[instance.name]["trials"]
         trials = {name: Trial(**fields) for name, fields in stored.items() if name != "soccore"}
     else:
-        trials = run_peers(data, order, limit, budget)
+        # A short first round keeps a slow peer from running on before a quick one has had its turn.
+        short = 6 * ours.seconds + GRACE
+        limits = [short, limit] if short < limit and instance.group != "large" else [limit]
+        trials = run_peers(data, order, limits, budget)
     correct = {name: trial.seconds for name, trial in trials.items() if trial.correct}
     fastest = min(correct, key=correct.__getitem__, default=None)
     objective = (-1 if problem.maximize else 1) * ours.objective + problem.offset
@@ -259,10 +266,15 @@ def main() -> None:
 
     rows = []
     tqdm.monitor_interval = 0  # Trials fork, which a process with a second thread should not.
-    for instance in (bar := tqdm(chosen, unit="problem")):
-        bar.set_postfix_str(instance.name)
-        order = likely_winners(instance, options.peers, rows)
-        rows.append(measure(instance, order, options, earlier))
+    try:
+        for instance in (bar := tqdm(chosen, unit="problem")):
+            bar.set_postfix_str(instance.name)
+            order = likely_winners(instance, options.peers, rows)
+            rows.append(measure(instance, order, options, earlier))
+    except KeyboardInterrupt:
+        if not rows:
+            raise
+        setting["interrupted after"] = f"{len(rows)} of {len(chosen)} problems"
 
     text = tables(rows) + "\n\n" + ", ".join(f"{key} {value}" for key, value in setting.items())
     plain = [

@@ -14,6 +14,7 @@ from .peers import Adapter, Arguments
 
 #: An answer counts if its relative KKT error is under this.
 TOLERANCE = 1e-6
+CUT = "cut off"
 
 
 @dataclass
@@ -106,7 +107,7 @@ def run_trial(adapter: Adapter, problem: Arguments, limit: float, budget: float)
         receive(limit)
         return receive(60 + 2 * budget)
     except TimeoutError:
-        return Trial("cut off", megabytes=resident(process.pid, peak=True) - base)
+        return Trial(CUT, megabytes=resident(process.pid, peak=True) - base)
     except EOFError:
         return Trial("crashed")
     finally:
