@@ -89,6 +89,44 @@ def delay_filter(taps: int = 48, delay: float = 17.3, edge: float = 0.9) -> sc.S
     return minimax(basis, lambda w: circle(delay * w), taps, sc.Box(0, edge * np.pi))
 
 
+def exponential_fit(derivatives: bool = True) -> sc.SemiInfiniteProblem:
+    """min v with |x₁·exp(x₂·t) + x₃ − 1/(1 + t)| ≤ v, and a small convex term in f."""
+
+    def g(x: np.ndarray, t: np.ndarray) -> np.ndarray:
+        return np.column_stack([x[0] + 0 * t, x[1] * np.exp(x[2] * t) + x[3] - 1 / (1 + t)])
+
+    def jac(x: np.ndarray, t: np.ndarray) -> np.ndarray:
+        out, wave = np.zeros((len(t), 2, 4)), np.exp(x[2] * t)
+        out[:, 0, 0] = out[:, 1, 3] = 1
+        out[:, 1, 1], out[:, 1, 2] = wave, x[1] * t * wave
+        return out
+
+    base = sc.NonlinearProblem(
+        4,
+        lambda x: x[0] + 0.01 * x[2] ** 4,
+        grad=(lambda x: np.array([1, 0, 0.04 * x[2] ** 3, 0])) if derivatives else None,
+    )
+    return sc.SemiInfiniteProblem(
+        base, [sc.ForAll(g, sc.Box(0, 2), jac=jac if derivatives else None)]
+    )
+
+
+def disc_fit() -> sc.SemiInfiniteProblem:
+    """The quadratic nearest to exp(t₀)·sin(1 + t₁) on the unit disc."""
+
+    def basis(t: np.ndarray) -> np.ndarray:
+        a, b = t.T
+        return np.column_stack([a**0, a, b, a * b, a * a, b * b])[:, None]
+
+    disc = sc.Box([-1, -1], [1, 1], where=lambda t: 1 - (t**2).sum(axis=1))
+    return minimax(basis, lambda t: np.exp(t[:, 0]) * np.sin(1 + t[:, 1]), 6, disc)
+
+
+def polar_grid(radii: int, angles: int) -> np.ndarray:
+    z = np.outer(np.linspace(0, 1, radii), np.exp(2j * np.pi * np.arange(angles) / angles)).ravel()
+    return np.column_stack([z.real, z.imag])
+
+
 #: Each problem, its optimum from Clarabel on a dense grid, and how closely that value is known.
 REFERENCE = {
     "3-1": (experiment_3_1, 0.1415483, 1e-7),

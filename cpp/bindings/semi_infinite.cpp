@@ -50,7 +50,8 @@ struct BatchCallbacks {
     if (callable.is_none()) return {};
     return [self = *this, owned = share(callable), name, variables](const Batch& t) {
       const py::gil_scoped_acquire gil;
-      return to_batch((*owned)(from_batch(t, self.flat)), name, t.rows(), variables, *self.size);
+      return to_batch(call(*owned, from_batch(t, self.flat)), name, t.rows(), variables,
+                      *self.size);
     };
   }
   ConstraintFunction of_x(py::handle callable, const char* name, int variables = 0) const {
@@ -58,7 +59,7 @@ struct BatchCallbacks {
     return
         [self = *this, owned = share(callable), name, variables](const Vector& x, const Batch& t) {
           const py::gil_scoped_acquire gil;
-          const py::object output = (*owned)(to_python(x), from_batch(t, self.flat));
+          const py::object output = call(*owned, to_python(x), from_batch(t, self.flat));
           return to_batch(output, name, t.rows(), variables, *self.size);
         };
   }

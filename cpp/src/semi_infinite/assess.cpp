@@ -16,17 +16,28 @@ Vector cuts_gradient(const Cuts& cuts, int variables) {
   return sum;
 }
 
-double largest_influence(const Iterate& now) {
-  double largest = std::max(largest_entry(now.base.grad), 1e-100);
-  for (const Cut& cut : now.cuts) largest = std::max(largest, cut.influence());
+/// The largest entry of |J||x|.
+double largest_sum(const Batch& jacobian, const Vector& x) {
+  double largest = 0;
+  for (Eigen::Index i = 0; i < jacobian.rows(); ++i) {
+    largest = std::max(largest, jacobian.row(i).cwiseAbs().dot(x.cwiseAbs()));
+  }
   return largest;
 }
 
 }  // namespace
 
+/// The gradient at the start stands in where no constraint binds, and all terms vanish.
+double Program::largest_influence(const Iterate& now) const {
+  double largest =
+      std::max(largest_entry(now.base.grad), first_gradient_ > 0 ? 1e-4 * first_gradient_ : 1e-4);
+  for (const Cut& cut : now.cuts) largest = std::max(largest, cut.influence());
+  return largest;
+}
+
 double Program::unit(const Survey& survey) { return 0.1 * strict_unit(survey.scale); }
 
-std::vector<bool> Program::inactive(const Iterate& now) {
+std::vector<bool> Program::inactive(const Iterate& now) const {
   const double largest = largest_influence(now);
   std::vector<bool> flags;
   for (const Cut& cut : now.cuts) {
@@ -66,8 +77,12 @@ void Program::assess(Iterate& now) {
   double gap = 0;
   double gap_terms = 0;
   Vector product;
+  now.rounding = 0;
   for (const Cut& cut : now.cuts) {
-    r.primal = std::max(r.primal, -margin_of(cut.g) / (1 + cut.terms));
+    // Where huge terms cancel, a margin that looks positive may not be.
+    const double rounding = 1e-16 * largest_sum(cut.jacobian, now.x());
+    now.rounding = std::max(now.rounding, rounding / (1 + cut.terms));
+    r.primal = std::max(r.primal, (rounding - margin_of(cut.g)) / (1 + cut.terms));
     if (cut.z.size() == 0) continue;
     product.resize(cut.z.size());
     jordan_product(cut.g.data(), cut.z.data(), static_cast<int>(cut.z.size()), product.data());

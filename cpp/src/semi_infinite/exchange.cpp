@@ -34,7 +34,8 @@ ExchangeMethod::ExchangeMethod(Program& program, const methods::RegularizedExcha
       gamma_(settings.relaxation),
       epsilon_(settings.regularization),
       tol_(settings.drop_at_once ? 1e-2 * program.monitor.tol()
-                                 : std::max(1e-7, program.monitor.tol())) {
+                                 : std::max(1e-7, program.monitor.tol())),
+      may_regularise_(settings.follow_rays && settings.regularization == 0) {
   Cuts first = program.initial_cuts(settings.initial_points, settings.points_per_variable);
   // The minimisers at a start that the user chose are likely to matter.
   if (program.monitor.options().start.x.size() > 0 && !settings.single_point) {
@@ -84,7 +85,7 @@ std::optional<Outcome> ExchangeMethod::solve_relaxation() {
     failures_ = 0;
     move_to(solution);
     solved_ = true;
-    return std::nullopt;
+    return now_.rounding > 1e-12 ? rein_in() : std::nullopt;
   }
   if (solution.status == Status::unbounded && !settings_.follow_rays && epsilon_ == 0) {
     return Outcome{Status::numerical_error,
@@ -123,6 +124,17 @@ std::optional<Outcome> ExchangeMethod::solve_relaxation() {
   }
   add_points(std::move(more));
   return std::nullopt;
+}
+
+/// x has grown until the constraints' terms cancel. Either the relaxations have ever farther
+/// solutions and the problem has none, or their solutions are not unique and ε can pick a small
+/// one.
+std::optional<Outcome> ExchangeMethod::rein_in() {
+  if (now_.rounding > 1e-2 * program_.monitor.tol() && may_regularise_) {
+    may_regularise_ = solved_ = false;
+    epsilon_ = std::max(largest_entry(now_.base.grad), 1e-4);
+  }
+  return subproblems_.refute(cuts_, now_.x());
 }
 
 std::optional<Outcome> ExchangeMethod::follow_ray(const Solution& ray) {
@@ -191,10 +203,13 @@ Cuts ExchangeMethod::violated_points() const {
     for (int owner = 0; owner < program_.constraints(); ++owner) {
       const Survey& survey = now_.surveys[owner];
       const Lattice& lattice = survey.grid->lattice();
-      const double allowed = std::max(gamma_, 0.1 * program_.monitor.tol() * Program::unit(survey));
+
       const size_t most = found.size() + 20 + 4 * program_.variables();
-      const auto consider = [&](const Point& t, double margin) {
-        if (margin >= -allowed || found.size() == most) return;
+      const auto consider = [&](const Point& t, double margin, double terms) {
+        const double unit = std::min(Program::unit(survey), 1 + terms);
+        if (margin >= -std::max(gamma_, 0.1 * program_.monitor.tol() * unit) ||
+            found.size() == most)
+          return;
         if (settings_.single_point && margin >= lowest) return;
         for (const Cut& cut : cuts_) {
           if (cut.owner == owner && lattice.distance(cut.t, t) <= 1e-12) return;
@@ -204,10 +219,10 @@ Cuts ExchangeMethod::violated_points() const {
         lowest = margin;
       };
       for (Eigen::Index k = 0; on_grid && k < survey.margins.size(); ++k) {
-        consider(survey.grid->points()[k], survey.margins[k]);
+        consider(survey.grid->points()[k], survey.margins[k], survey.scale);
       }
       for (size_t k = 0; !on_grid && k < survey.minimisers.size(); ++k) {
-        consider(survey.minimisers[k].t, survey.minimisers[k].margin);
+        consider(survey.minimisers[k].t, survey.minimisers[k].margin, survey.minimisers[k].terms);
       }
     }
   }
@@ -215,7 +230,7 @@ Cuts ExchangeMethod::violated_points() const {
 }
 
 void ExchangeMethod::drop_points() {
-  const std::vector<bool> inactive = Program::inactive(now_);
+  const std::vector<bool> inactive = program_.inactive(now_);
   // Dropping points while the objective stands still could cycle.
   const double f = now_.base.f + 0.5 * epsilon_ * now_.x().squaredNorm();
   const bool rose = !ray_ && f > objective_at_drop_ + 1e2 * tol_ * std::abs(f);

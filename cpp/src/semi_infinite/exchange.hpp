@@ -24,6 +24,7 @@ class ExchangeMethod {
 
  private:
   std::optional<Outcome> solve_relaxation();
+  std::optional<Outcome> rein_in();
   std::optional<Outcome> follow_ray(const Solution& ray);
   std::optional<Outcome> exchange_points();
   void move_to(const Solution& solution);
@@ -42,6 +43,7 @@ class ExchangeMethod {
   bool added_ = false;   ///< Whether the last relaxation had new points.
   bool solved_ = false;  ///< Whether now_ solves a relaxation that has not been followed up.
   int failures_ = 0;     ///< Relaxations in a row without a solution.
+  bool may_regularise_;
   double objective_at_drop_ = -infinity;
   /// A ray of the whole problem. The method then looks for any feasible point.
   std::optional<Solution> ray_;

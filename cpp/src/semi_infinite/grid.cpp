@@ -217,13 +217,14 @@ std::vector<int> Grid::minima(const Vector& margins, double noise) const {
   const std::array<int, max_dimension>& counts = lattice_.counts;
   const auto is_minimum = [&](int node, int i, int j, int k) {
     const double here = margins[slot_[node]];
+    const double tie = std::min(noise, 1e-10 * (1 + std::abs(here)));
     for (int c = std::max(k - 1, 0); c <= std::min(k + 1, counts[2] - 1); ++c) {
       for (int b = std::max(j - 1, 0); b <= std::min(j + 1, counts[1] - 1); ++b) {
         for (int a = std::max(i - 1, 0); a <= std::min(i + 1, counts[0] - 1); ++a) {
           const int other = a + counts[0] * (b + counts[1] * c);
           if (other == node || slot_[other] < 0) continue;
           const double rise = margins[slot_[other]] - here;
-          if (other < node ? rise <= noise : rise < -noise) return false;
+          if (other < node ? rise <= tie : rise < -tie) return false;
         }
       }
     }

@@ -116,7 +116,7 @@ void IndexSearch::cover(const Argument& at, const Grid& grid, const Vector& marg
   for (const int slot : minima) {
     const Point& t = grid.points()[slot];
     const auto covers = [&](const Minimiser& known) {
-      return known.margin <= margins[slot] + survey.accuracy &&
+      return known.margin <= margins[slot] + local_accuracy(survey.accuracy, known.terms) &&
              grid.lattice().distance(known.t, t) <= 1;
     };
     if (std::none_of(survey.minimisers.begin(), survey.minimisers.end(), covers)) {
@@ -126,17 +126,22 @@ void IndexSearch::cover(const Argument& at, const Grid& grid, const Vector& marg
   descend(at, grid.lattice(), starts, survey);
 }
 
-namespace {
-
-/// Only noise, or a margin that the grid does not resolve, has more minima than are kept.
-std::vector<int> lowest_minima(const Grid& grid, const Vector& margins, double noise,
-                               int variables) {
-  std::vector<int> minima = grid.minima(margins, noise);
-  minima.resize(std::min<size_t>(minima.size(), 4000 + 4 * variables));
+/// Minima at every few points are rounding noise, as far as a coarser accuracy removes them.
+std::vector<int> IndexSearch::minima_of(const Grid& grid, const Vector& margins,
+                                        Survey& survey) const {
+  std::vector<int> minima = grid.minima(margins, survey.accuracy);
+  const size_t many = 20 + grid.points().size() / 16;
+  const double coarsest = 1e3 * relative_accuracy_ * (1 + survey.scale);
+  if (minima.size() > many) {
+    std::vector<int> fewer = grid.minima(margins, coarsest);
+    if (2 * fewer.size() < minima.size()) {
+      minima = std::move(fewer);
+      survey.accuracy = coarsest;
+    }
+  }
+  minima.resize(std::min<size_t>(minima.size(), 4000 + 4 * sampler_.variables()));
   return minima;
 }
-
-}  // namespace
 
 Survey IndexSearch::survey(const Argument& at, const Points& hints) {
   Grid& grid = grids_[level_];
@@ -147,8 +152,7 @@ Survey IndexSearch::survey(const Argument& at, const Points& hints) {
   const Points usable = inside(hints);
   Points starts = seeds_;
   std::vector<int> replaced;
-  for (const int slot :
-       lowest_minima(grid, survey.margins, survey.accuracy, sampler_.variables())) {
+  for (const int slot : minima_of(grid, survey.margins, survey)) {
     const Point& t = grid.points()[slot];
     const auto hint = std::find_if(usable.begin(), usable.end(), [&](const Point& guess) {
       return lattice().distance(guess, t) <= 0.75;
@@ -167,8 +171,7 @@ bool IndexSearch::check(const Argument& at, Survey& survey) {
   const double before = survey.violation();
   double scale = 0;
   const Vector margins = grid.margins(at, scale);
-  cover(at, grid, margins, lowest_minima(grid, margins, survey.accuracy, sampler_.variables()),
-        survey);
+  cover(at, grid, margins, minima_of(grid, margins, survey), survey);
   if (survey.violation() <= before + 100 * survey.accuracy) return true;
   if (level_ + 1 < grids_.size()) {
     const int axis = lattice().axes[0];

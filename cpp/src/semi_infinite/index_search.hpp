@@ -41,6 +41,7 @@ class IndexSearch {
  private:
   Grid& finer_grid();
   Points inside(const Points& points);
+  std::vector<int> minima_of(const Grid& grid, const Vector& margins, Survey& survey) const;
   void cover(const Argument& at, const Grid& grid, const Vector& margins,
              const std::vector<int>& minima, Survey& survey);
   void descend(const Argument& at, const Lattice& lattice, const Points& starts, Survey& survey);

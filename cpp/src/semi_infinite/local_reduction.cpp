@@ -7,7 +7,8 @@ namespace {
 
 constexpr int reduction_iterations = 300;
 constexpr int polishing_iterations = 12;
-constexpr int idle_iterations = 8;
+constexpr int idle_iterations = 10;
+constexpr int restorations = 40;
 constexpr double shortest_step = 1e-10;
 /// A step this short shows that the minimisers do not describe the constraint.
 constexpr double short_step = 1e-3;
@@ -31,6 +32,7 @@ Outcome LocalReductionMethod::run(const Iterate& start) {
   double step = 0;
   for (int idle = 0; idle < idle_iterations;) {
     if (auto outcome = report(step)) return *outcome;
+    watch_for_degeneracy();
     const Direction along = direction();
     first_step_ = false;
     step = 0;
@@ -43,17 +45,26 @@ Outcome LocalReductionMethod::run(const Iterate& start) {
     if (along.is_usable()) {
       update_penalty(along);
       const double before = merit(now_);
+      const double violated = violation(now_);
       step = line_search(along);
       gained = merit(now_) < before - 1e-12 * std::abs(before) || now_.error < 0.9 * error;
+      // The multipliers of a damped step can be far too small, and x then runs away.
+      if (violation(now_) > 2 * violated && now_.residuals.primal > 0.1 && ridge_ > 0) {
+        penalty_ *= 10;
+      }
     }
     idle = gained ? 0 : idle + 1;
     if (step >= short_step) continue;
 
     // The subproblem was infeasible, or nearly so, or the lower level is degenerate.
-    if (now_.residuals.primal > program_.monitor.tol()) {
-      if (auto outcome = restore()) return *outcome;
-    }
     settings_.keep_points = true;
+    const bool infeasible = along.status == Status::infeasible;
+    if (now_.residuals.primal > (infeasible || frozen_ ? program_.monitor.tol() : 1e-4)) {
+      if (auto outcome = restore()) return *outcome;
+    } else {
+      frozen_ = true;
+      move_to(now_);
+    }
   }
   return program_.stall();
 }
@@ -89,10 +100,23 @@ std::optional<Outcome> LocalReductionMethod::polish(const Iterate& start) {
   return std::nullopt;
 }
 
+/// Where the margin is flat, its minimisers jump about, and the error stops falling though x is
+/// all but feasible. They then serve as fixed points, for as long as that helps.
+void LocalReductionMethod::watch_for_degeneracy() {
+  if (now_.error < 0.5 * reference_error_ || now_.residuals.primal > 1e-4) {
+    reference_error_ = now_.error;
+    stagnant_ = 0;
+  } else if (++stagnant_ >= (frozen_ ? 8 : 4) && now_.residuals.complementarity < 1e-4) {
+    frozen_ = !frozen_;
+    stagnant_ = 0;
+    settings_.keep_points = true;
+  }
+}
+
 /// Step 2.
 std::optional<Outcome> LocalReductionMethod::report(double step) {
   const bool checked = now_.uncertainty.has_value();
-  const bool converged = program_.converged(now_);
+  const bool converged = program_.converged(now_, frozen_);
   const auto limit = program_.record(now_, step, 0);
   if (converged) return program_.finish(now_, Status::solved);
   if (program_.is_unbounded(now_)) return program_.finish(now_, Status::unbounded);
@@ -136,8 +160,11 @@ LocalReductionMethod::Direction LocalReductionMethod::direction(bool elastic) {
 std::optional<Outcome> LocalReductionMethod::mend_unbounded(const Direction& ray) {
   if (program_.is_conic() && settings_.subproblem == methods::LocalReduction{}.subproblem) {
     Cuts more = program_.cuts_against(ray.x, now_.cuts);
-    if (more.empty() && now_.residuals.primal <= program_.monitor.tol()) {
-      return subproblems_.finish_without_solution(ray, {});
+    for (int attempt = 0; more.empty() && attempt < restorations; ++attempt) {
+      if (now_.residuals.primal <= program_.monitor.tol()) {
+        return subproblems_.finish_without_solution(ray, {});
+      }
+      if (auto outcome = restore()) return outcome;
     }
     program_.linearise(now_.x(), more);
     for (Cut& cut : more) now_.cuts.push_back(std::move(cut));
@@ -192,8 +219,12 @@ double LocalReductionMethod::line_search(const Direction& along) {
       }
       if (step < 1) continue;
       // Near a solution, a full step can raise the merit function: the Maratos effect.
-      if (settings_.watchdog) complete(trial);
-      if (settings_.watchdog && trial.error <= 0.5 * lowest_error_ && lowest_error_ < 0.1) {
+      // With frozen points, a step is one of the exchange method, which needs no descent.
+      const double allowed = frozen_ ? std::min(1e3 * lowest_error_, 1e-3)
+                             : settings_.watchdog && lowest_error_ < 0.1 ? 0.5 * lowest_error_
+                                                                         : 0;
+      if (allowed > 0) complete(trial);
+      if (trial.error <= allowed) {
         hessian_.update(now_.x(), trial);
         now_ = std::move(trial);
         break;
@@ -226,13 +257,7 @@ std::optional<Outcome> LocalReductionMethod::restore() {
   settings_.keep_points = true;
   steady_ = false;
   for (int failures = 0; violation(now_) > 0.5 * start && failures < 30;) {
-    if (program_.is_conic()) {
-      Cuts cuts = now_.cuts;
-      program_.linearise(now_.x(), cuts);
-      const Solution test = subproblems_.relaxation(cuts, 0, 1, {}, program_.monitor.tol());
-      if (test.status == Status::infeasible)
-        return subproblems_.finish_without_solution(test, cuts);
-    }
+    if (auto outcome = subproblems_.refute(now_.cuts, now_.x())) return outcome;
     const double before = violation(now_);
     const Direction along = direction(true);
     if (!along.is_usable()) break;
@@ -305,7 +330,10 @@ void LocalReductionMethod::complete(Iterate& next) {
   program_.differentiate(next.base);
   next.duals = now_.duals;
   next.cuts = reduce(program_, next, settings_.window);
-  match(program_, now_, {settings_.keep_points, steady_}, next);
+  if (frozen_) {
+    for (Cut& cut : next.cuts) cut.directions.clear();
+  }
+  match(program_, now_, {settings_.keep_points, steady_ && !frozen_}, next);
   program_.assess(next);
 }
 

@@ -22,6 +22,7 @@ class LocalReductionMethod {
   };
 
   std::optional<Outcome> report(double step);
+  void watch_for_degeneracy();
   Direction direction(bool elastic = false);
   std::optional<Outcome> mend_unbounded(const Direction& ray);
   void update_penalty(const Direction& along);
@@ -45,6 +46,9 @@ class LocalReductionMethod {
   double penalty_;
   double ridge_ = 0;  ///< Added to B's diagonal, to shorten steps that were too long.
   double lowest_error_ = infinity;
+  double reference_error_ = infinity;
+  int stagnant_ = 0;     ///< The iterations that have not halved that error.
+  bool frozen_ = false;  ///< Whether minimisers are treated as fixed points.
   bool first_step_ = true;
   bool steady_ = true;  ///< Whether the last step was a full one.
 };

@@ -23,7 +23,7 @@ void align(Cut& cut) {
 
 void match(Program& program, const Iterate& last, Matching rule, Iterate& next) {
   const Vector step = next.x() - last.x();
-  const std::vector<bool> inactive = Program::inactive(last);
+  const std::vector<bool> inactive = program.inactive(last);
   Cuts fixed;
   for (size_t k = 0; k < last.cuts.size(); ++k) {
     const Cut& old = last.cuts[k];

@@ -47,6 +47,8 @@ struct Iterate {
   Residuals residuals;
   /// Stricter than the residuals: small data does not excuse it, nor large data entirely.
   double error = infinity;
+  /// The rounding error of the cuts' margins, relative like the primal residual.
+  double rounding = 0;
   /// What the finer grid and a second set of differences have shown. Empty before that check.
   std::optional<double> uncertainty;
 
@@ -92,7 +94,7 @@ class Program {
   /// The amount of violation that Iterate::error counts as 1.
   static double unit(const Survey& survey);
   /// Whether each cut's multiplier is negligible beside its margin.
-  static std::vector<bool> inactive(const Iterate& now);
+  std::vector<bool> inactive(const Iterate& now) const;
 
   /// Sets the residuals and the error of an iterate whose cuts are linearised.
   void assess(Iterate& now);
@@ -116,6 +118,7 @@ class Program {
 
  private:
   double objective(const ModelPoint& point) const;
+  double largest_influence(const Iterate& now) const;
   double base_residual(const ModelPoint& point);
   bool check(Iterate& now);
   double difference_error(const Iterate& now);

@@ -1,5 +1,7 @@
 #include "semi_infinite/refine.hpp"
 
+#include "semi_infinite/ellipsoid.hpp"
+
 namespace soccore::detail::semi_infinite {
 namespace {
 
@@ -25,6 +27,7 @@ class Descent {
   Minimiser best;
   Point trial;
   bool done = false;
+  bool kinked = false;     ///< Whether it ended on a kink that may lead further down.
   bool unchecked = false;  ///< Whether the trial may be outside the index set.
 
  private:
@@ -51,6 +54,7 @@ void Descent::absorb(const Points& nodes, const Vector& margins, const Values& v
   best.t = trial;
   best.margin = margins[first];
   best.terms = values.terms[first];
+  accuracy_ = local_accuracy(accuracy_, best.terms);
   if (length_ > 0.9 * radius_) radius_ *= 2;
   done = dimension() == 0 || best.margin == infinity;
   if (done) return;
@@ -59,9 +63,13 @@ void Descent::absorb(const Points& nodes, const Vector& margins, const Values& v
   bool smooth = around.fit(&margins[first], 1, accuracy_, model_);
   conditions_.resize(where.cols());
   for (Eigen::Index i = 0; i < where.cols(); ++i) {
-    // A kink in a condition does no harm, since every trial is checked against it.
-    const bool fitted = around.fit(&where(first, i), where.cols(), infinity, conditions_[i]);
-    smooth &= fitted || where(first, i) == infinity;
+    const double level = where(first, i);
+    Quadratic& condition = conditions_[i];
+    if (around.fit(&where(first, i), where.cols(), 0, condition)) continue;
+    // A kink matters only where the condition is about to bind, and rounding is not one.
+    const double change = best.spacing * std::sqrt(dot(condition.slope, condition.slope));
+    smooth &= level == infinity || level > 8 * change ||
+              around.fit(&where(first, i), where.cols(), 1e-6 * change, condition);
   }
   if (smooth) return newton_step();
   length_ = 0;
@@ -92,7 +100,8 @@ void Descent::pattern_step(const Points& nodes, const Vector& margins, const Bat
   trial = nodes[lowest];
   // The minimiser may lie beyond an outer node, and otherwise lies within one spacing.
   if (lattice_->distance(trial, best.t) < 1.5 * best.spacing) best.spacing *= 0.25;
-  done = spread <= accuracy_ || best.spacing < 1e-14;
+  kinked = dimension() > 1 && best.spacing < 1e-2 * Cross::widest && spread > 100 * accuracy_;
+  done = kinked || spread <= accuracy_ || best.spacing < 1e-14;
 }
 
 /// The box, the trust region and the conditions within reach, linearised with values `levels`.
@@ -244,6 +253,11 @@ std::vector<Minimiser> refine(Sampler& sampler, const Lattice& lattice, const Ar
     }
     project_trials(sampler, descents);
   }
+  std::vector<Minimiser*> kinks;
+  for (Descent& descent : descents) {
+    if (descent.kinked) kinks.push_back(&descent.best);
+  }
+  follow_kinks(sampler, lattice, at, accuracy, kinks);
   std::vector<Minimiser> found;
   for (Descent& descent : descents) {
     if (descent.best.margin == infinity) sampler.fail(descent.best.t);

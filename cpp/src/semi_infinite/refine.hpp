@@ -16,6 +16,11 @@ struct Minimiser {
   double spacing = Cross::widest;
 };
 
+/// What `accuracy`, which suits a constraint's largest terms, becomes where they are only `terms`.
+inline double local_accuracy(double accuracy, double terms) {
+  return std::min(accuracy, 1e-10 * (1 + terms));
+}
+
 /// Descends from each start, which must be in the index set, until no more than `accuracy` is left
 /// to gain. All descents share each call of the callbacks. They take Newton steps in a trust
 /// region where the margin is smooth, and steps of a pattern search where it is not.

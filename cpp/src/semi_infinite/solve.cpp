@@ -39,7 +39,7 @@ Outcome solve_automatically(Program& program, const Iterate& start) {
   std::optional<Outcome> outcome;
   for (double pause = small ? 0.05 : 0; !(outcome = exchange.run("exchange", pause));) {
     if (auto polished = polish(exchange.iterate())) return *polished;
-    pause = 0.03 * exchange.relative_violation();
+    pause = 0.03 * std::min(pause, exchange.relative_violation());
   }
   if (!small || !has_stalled(*outcome)) return *outcome;
   if (auto polished = polish(exchange.iterate())) return *polished;

@@ -158,7 +158,8 @@ Solution Subproblems::linearised(const ModelPoint& point, const std::vector<Bloc
   if (final && out.is_usable() && !problem_.cones.soc.empty()) result = &engine_.centre(tol);
   out.x = result->x.head(n);
   if (elastic) out.violation = result->x[n];
-  rows.hand_out(result->z);
+  multipliers_ = result->z;
+  rows.hand_out(multipliers_);
   return out;
 }
 
@@ -277,6 +278,25 @@ Solution Subproblems::nonlinear_relaxation(const Cuts& given, double weight, dou
     project_block(out.z[k].data(), static_cast<int>(out.z[k].size()), out.z[k].data());
   }
   return out;
+}
+
+std::optional<Outcome> Subproblems::refute(Cuts cuts, const Vector& x) {
+  if (!program_.is_conic()) return std::nullopt;
+  program_.linearise(x, cuts);
+  const double tol = std::min(program_.monitor.tol(), 1e-8);
+  Solution test = relaxation(cuts, 0, 1, x, tol);
+  if (test.status != Status::infeasible) {
+    // The multipliers of the nearest point x are a certificate with an error of 1/‖x‖.
+    Vector z = multipliers_;
+    double relative = 0;
+    if (!(assess_certificate(problem_, z, relative) <= tol && relative <= 0.1 * tol))
+      return std::nullopt;
+    const double factor = z.norm() / multipliers_.norm();
+    test.duals.z *= factor;
+    for (Vector& each : test.z) each *= factor;
+    test.x.setZero();
+  }
+  return finish_without_solution(test, std::move(cuts));
 }
 
 Outcome Subproblems::finish_without_solution(const Solution& solution, Cuts cuts) {

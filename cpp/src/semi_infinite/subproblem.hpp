@@ -36,6 +36,8 @@ class Subproblems {
   Solution relaxation(const Cuts& cuts, double weight, double epsilon, const Vector& start,
                       double tol);
 
+  /// Ends the solve if the cuts of a conic problem have no common point.
+  std::optional<Outcome> refute(Cuts cuts, const Vector& x);
   /// Makes a conic relaxation's certificate of infeasibility, or its ray, the answer.
   Outcome finish_without_solution(const Solution& solution, Cuts cuts);
 
@@ -46,6 +48,7 @@ class Subproblems {
   Program& program_;
   ConicProblem problem_;
   ConicEngine engine_;
+  Vector multipliers_;  ///< Those of problem_.
   ModelPoint origin_;
 };
 

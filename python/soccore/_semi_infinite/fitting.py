@@ -98,25 +98,31 @@ class _Coordinates:
     def __init__(self, pieces: Sequence[Piece], real: bool) -> None:
         self.real = real
         self.size = pieces[0].rows(pieces[0].grid(1))[0].shape[2]
-        samples = [piece.rows(piece.grid(40 + 3 * self.size)) for piece in pieces]
-        self.imaginary = not real or any(np.iscomplexobj(a) for pair in samples for a in pair)
-        split = [self.split(*pair) for pair in samples]
-        matrix = np.vstack([basis.reshape(-1, basis.shape[2]) for basis, _ in split])
-        target = np.concatenate([values.ravel() for _, values in split])
-        if not np.isfinite(matrix).all():
-            raise ValueError("basis(t) is not finite everywhere in the index set")
-        norms = np.linalg.norm(matrix, axis=0)
-        norms[norms <= 1e-150] = 1
-        left, values, right = np.linalg.svd(matrix / norms, full_matrices=False)
-        top = max(values[0], 1)
-        seen = values > 1e-14 * top
+        # A basis that looks dependent may only be local, so it gets a closer look.
+        for density in (1, 20):
+            matrix, target = self._stack(pieces, density * (40 + 3 * self.size))
+            norms = np.linalg.norm(matrix, axis=0)
+            norms[norms <= 1e-150] = 1
+            left, values, right = np.linalg.svd(matrix / norms, full_matrices=False)
+            top = max(values[0], 1)
+            if values[-1] > 1e-13 * top:
+                break
         clear = values > 1e-9 * top
         self.centre = right[clear].T @ (left[:, clear].T @ target / values[clear]) / norms
         # Stretching a direction stretches its rounding errors too, so there is a limit.
-        lengths = np.where(seen, np.maximum(values, 1e-6 * top), top)
-        self.frame = np.sqrt(len(matrix)) * right.T / lengths / norms[:, None]
+        frame = np.sqrt(len(matrix)) * right.T / np.maximum(values, 1e-6 * top) / norms[:, None]
+        self.frame = frame * (values > 1e-13 * top)
         terms = (np.abs(matrix) @ np.abs(self.centre) + np.abs(target)).max()
         self.scale = max(np.abs(target - matrix @ self.centre).max(), 1e-5 * terms) or 1.0
+
+    def _stack(self, pieces: Sequence[Piece], count: int) -> tuple[Array, Array]:
+        samples = [piece.rows(piece.grid(count)) for piece in pieces]
+        self.imaginary = not self.real or any(np.iscomplexobj(a) for pair in samples for a in pair)
+        split = [self.split(*pair) for pair in samples]
+        matrix = np.vstack([basis.reshape(-1, basis.shape[2]) for basis, _ in split])
+        if not np.isfinite(matrix).all():
+            raise ValueError("basis(t) is not finite everywhere in the index set")
+        return matrix, np.concatenate([values.ravel() for _, values in split])
 
     def split(self, basis: NDArray[Any], target: NDArray[Any]) -> tuple[Array, Array]:
         """The same rows in real numbers."""
@@ -133,11 +139,11 @@ class _Coordinates:
         def evaluate(t: Array) -> list[Any]:
             if not np.array_equal(t, kept[0]):
                 basis, target = self.split(*piece.rows(t))
-                count, size, n = basis.shape
-                flat = basis.reshape(-1, n)
+                (count, size), n = target.shape, self.frame.shape[1]
+                flat = basis.reshape(count * size, -1)
                 A, b = np.zeros((count, 1 + size, 1 + n)), np.zeros((count, 1 + size))
                 A[:, 0, 0] = -1
-                A[:, 1:, 1:] = (flat @ self.frame).reshape(basis.shape)
+                A[:, 1:, 1:] = (flat @ self.frame).reshape(count, size, n)
                 b[:, 1:] = (target - (flat @ self.centre).reshape(target.shape)) / self.scale
                 kept[:] = t, A, b
             return kept
@@ -163,7 +169,7 @@ def fit(pieces: Sequence[Piece], real: bool, options: dict[str, Any]) -> Design:
     """The coefficients with the least largest error over all the pieces."""
     coordinates = _Coordinates(pieces, real)
     constraints = [coordinates.constraint(piece) for piece in pieces]
-    result = minimise_first(1 + len(coordinates.centre), constraints, options)
+    result = minimise_first(1 + coordinates.frame.shape[1], constraints, options)
     lowest = min(each.margin.min(initial=np.inf) for each in result.margins)
     error = coordinates.scale * (result.x[0] - lowest) if lowest < np.inf else np.nan
     points = np.concatenate([each.t for each in result.active])
