@@ -88,4 +88,11 @@ EVERY_CLASS = {
     "complementarity": sc.ComplementarityProblem(lambda x: _M @ x + x**3 + _Q, [3, 3]),
     "affine": sc.ComplementarityProblem.affine(_M, _Q, [3, 3]),
     "friction": sc.FrictionProblem(_M, _Q, [0.3, 0.5]),
+    "semi-infinite": sc.SemiInfiniteProblem(
+        sc.ConicProblem([-3, -4], P=np.eye(2)),
+        [sc.ForAll(lambda x, t: (1 - x[0] * np.cos(t) - x[1] * np.sin(t))[:, None], sc.Box(0, 3))],
+    ),
+    "equilibrium": sc.EquilibriumProblem(
+        sc.ConicProblem(-np.ones(8), P=np.eye(8)), _ROOT[:, :2], _M, _Q, [3, 3]
+    ),
 }

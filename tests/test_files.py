@@ -17,7 +17,7 @@ import scipy.sparse as sp
 import soccore as sc
 from benchmarks.problems.conic import random_graph
 from soccore._io.npz import format_npz
-from tests.samples import CBF, assert_same_data, nearest_in_ball
+from tests.samples import CBF, EVERY_CLASS, assert_same_data, nearest_in_ball
 
 FIXTURES = Path(__file__).parent / "data"
 M = np.array([[2.0, 1, 0], [0, 2, 0], [0, 0, 3]])
@@ -33,6 +33,9 @@ PROBLEMS = {
     ),
     "complementarity": sc.ComplementarityProblem.affine(M, [1, -4, 2], [3]),
     "friction": sc.FrictionProblem(sp.csc_array(M), [-1, 2, 0], [0.3]),
+    "equilibrium": sc.EquilibriumProblem(
+        sc.ConicProblem([1, 0, 0, -1], P=np.eye(4)), np.ones((3, 1)), M, [1, -4, 2], [3]
+    ),
 }
 
 
@@ -51,7 +54,12 @@ def test_version_1_stays_readable(kind):
 
 def test_what_cannot_be_written_is_refused(tmp_path):
     nonlinear = sc.NonlinearProblem(4, sum)
-    for problem in (nonlinear, sc.ComplementarityProblem(abs, [3])):
+    for problem in (
+        nonlinear,
+        sc.ComplementarityProblem(abs, [3]),
+        EVERY_CLASS["semi-infinite"],
+        sc.EquilibriumProblem(nonlinear, np.ones((3, 1)), M, [1, -4, 2], [3]),
+    ):
         with pytest.raises(ValueError, match="holds functions"):
             sc.write(problem, tmp_path / "out.npz")
     with pytest.raises(ValueError, match="CBF cannot hold a NonlinearProblem"):

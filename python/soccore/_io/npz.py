@@ -16,6 +16,7 @@ import scipy.sparse as sp
 from .._complementarity import ComplementarityProblem, FrictionProblem
 from .._cones import Cones
 from .._conic import ConicProblem
+from .._equilibrium import EquilibriumProblem
 from .._problem import Problem
 from .storage import check_expansion
 
@@ -38,6 +39,9 @@ _LAYOUTS = {
         ComplementarityProblem, ComplementarityProblem.affine, ("M", "q", "cones")
     ),
     "friction": _Layout(FrictionProblem, FrictionProblem, ("W", "q", "mu")),
+    "equilibrium": _Layout(
+        EquilibriumProblem, EquilibriumProblem, ("base", "N", "M", "q", "cones")
+    ),
 }
 _OPTIONAL = ("P",)
 
