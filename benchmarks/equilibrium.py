@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 import soccore as sc
+from examples.robust_bilevel import as_in_the_thesis
 from tests.equilibrium_checks import feasibility_error, natural_residual
 
 from .problems import equilibrium as thesis
@@ -104,7 +105,7 @@ def robust_tables() -> tuple[str, str]:
     published = sc.methods.SmoothingSqp.published(mu=1), sc.methods.Smoothing.published()
     errors, counts = [], []
     for r, point in thesis.TABLE_5_3.items():
-        problem = thesis.robust_problem(r)
+        problem = as_in_the_thesis(r)
         results = [
             sc.solve(problem, method, start=thesis.ROBUST_START, tol=PUBLISHED_TOL)
             for method in published
@@ -172,6 +173,15 @@ def auto_tables(seeds: int, peer_seeds: int) -> tuple[str, str]:
     )
 
 
+def sparse_table() -> str:
+    rows = []
+    for pairs, leaders in ((300, 20), (3000, 20), (30000, 20), (900, 300)):
+        problem = thesis.chain_problem(pairs, leaders, 3)
+        result = sc.solve(problem, threads=1)
+        rows.append([pairs, leaders, result.status, result.iterations, result.solve_time])
+    return table(["size of y", "size of x", "status", "iterations", "seconds"], rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=50)
@@ -183,6 +193,7 @@ def main() -> None:
     }
     tables["Table 5.3"], tables["Table 5.4"] = robust_tables()
     tables["auto"], tables["Against IPOPT"] = auto_tables(arguments.seeds, arguments.peer_seeds)
+    tables["Sparse problems"] = sparse_table()
     report("equilibrium", "\n\n".join(f"## {k}\n\n{v}" for k, v in tables.items()), tables)
 
 

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 import soccore as sc
 from benchmarks import planted_equilibrium
 from benchmarks.problems import equilibrium as thesis
+from examples.robust_bilevel import as_in_the_thesis
 from tests.equilibrium_checks import natural_residual, pair, promise_holds, strictness
 
 Sqp, Smoothing = sc.methods.SmoothingSqp, sc.methods.Smoothing
@@ -59,7 +60,7 @@ def with_base(problem, base):
     "method", ["auto", "smoothing_sqp", "smoothing", Sqp.published(mu=1), Smoothing.published()]
 )
 def test_table_5_3(r, method):
-    result = solved(thesis.robust_problem(r), method, start=thesis.ROBUST_START)
+    result = solved(as_in_the_thesis(r), method, start=thesis.ROBUST_START)
     assert result.x == pytest.approx(thesis.TABLE_5_3[r], abs=1e-4)
     assert result.objective == pytest.approx(thesis.OBJECTIVES[r], abs=1e-6)
     assert result.strictly_complementary is True
@@ -68,7 +69,7 @@ def test_table_5_3(r, method):
 
 @pytest.mark.parametrize("r", thesis.TABLE_5_4)
 def test_published_methods_take_the_iterations_of_table_5_4(r):
-    problem, options = thesis.robust_problem(r), dict(start=thesis.ROBUST_START, tol=1e-6)
+    problem, options = as_in_the_thesis(r), dict(start=thesis.ROBUST_START, tol=1e-6)
     sqp = solved(problem, Sqp.published(mu=1), **options)
     full = solved(problem, Smoothing.published(), **options)
     assert abs(sqp.iterations - thesis.TABLE_5_4[r][0]) <= 2
@@ -132,14 +133,14 @@ def test_a_start_picks_its_branch(start):
 
 @pytest.mark.parametrize("method", ["auto", "smoothing", Sqp.published(mu=1)])
 def test_a_start_may_break_the_linear_constraints(method):
-    result = solved(thesis.robust_problem(0.06), method, start=[9, -7, 8, 20, -1, 3, 3, 3, 3])
+    result = solved(as_in_the_thesis(0.06), method, start=[9, -7, 8, 20, -1, 3, 3, 3, 3])
     assert result.objective == pytest.approx(thesis.OBJECTIVES[0.06], abs=1e-6)
 
 
 @by_each_method
 @pytest.mark.parametrize("given", [(), ("grad", "g_jac"), ("grad", "g_jac", "hess")])
 def test_a_nonlinear_base_agrees_with_the_conic_one(method, given):
-    problem = thesis.robust_problem(0.04)
+    problem = as_in_the_thesis(0.04)
     result = sc.solve(with_base(problem, as_callbacks(problem.base, given)), method)
     assert result.success and promise_holds(problem, result)
     assert result.objective == pytest.approx(thesis.OBJECTIVES[0.04], abs=1e-6)
@@ -179,6 +180,34 @@ def test_zero_rows_leave_y_free(method):
         nearest([0, -3, 1]), [[1], [0]], np.eye(2), [0, 1], sc.Cones(zero=1, nonneg=1)
     )
     assert solved(problem, method).x == pytest.approx([1.5, -1.5, 0], abs=1e-7)
+
+
+@pytest.mark.parametrize("size", [1, 3])
+def test_a_large_sparse_problem(size):
+    solved(thesis.chain_problem(600, 10, size))
+
+
+@pytest.mark.parametrize("cap", [np.inf, 0.3])
+def test_a_large_sparse_problem_with_constraints_on_y(cap):
+    """y = max(x·slopes, 0), and its sum gives x = 1/2, which puts its last entry at 1/2."""
+    m = 400
+    slopes = np.linspace(-1, 1, m)
+    A = np.vstack([np.r_[0, np.ones(m)], np.eye(m + 1)[-1], -np.eye(m + 1)[0]])
+    rows = A, [slopes.clip(0).sum() / 2, cap, 0], sc.Cones(zero=1, nonneg=2)
+    base = nearest(np.ones(m + 1), *rows)
+    problem = sc.EquilibriumProblem(base, -slopes, sp.eye(m), np.zeros(m), sc.Cones(nonneg=m))
+    if cap < 0.5:
+        assert sc.solve(problem).status == "infeasible"
+    else:
+        assert solved(problem).x == pytest.approx(np.r_[1, slopes.clip(0)] / 2, abs=1e-7)
+
+
+def test_a_large_sparse_m_that_is_singular():
+    m = 300
+    target = np.r_[-2, np.linspace(-1, 1, m)]
+    N, M = sp.csc_array((m, 1)), sp.csc_array((m, m))
+    problem = sc.EquilibriumProblem(nearest(target), N, M, np.zeros(m), sc.Cones(zero=m))
+    assert solved(problem).x == pytest.approx(target, abs=1e-7)
 
 
 def test_maximize_reports_the_users_sense():
@@ -285,7 +314,7 @@ class TestHardCases:
 
     @pytest.mark.parametrize("seed", range(10))
     def test_wild_units(self, seed):
-        problem, rng = thesis.robust_problem(0.1), np.random.default_rng(seed)
+        problem, rng = as_in_the_thesis(0.1), np.random.default_rng(seed)
         base, units = problem.base, 10 ** rng.uniform(-6, 6, 19)
         w, rows, (s, f) = np.r_[units[:4], [units[4]] * 5], units[5:17], units[17:]
         scaled = sc.ConicProblem(
@@ -338,7 +367,7 @@ class TestHardCases:
         [np.ndarray.tolist, np.float32, np.int64, np.asfortranarray, sp.coo_array, sp.lil_matrix],
     )
     def test_array_forms(self, form):
-        problem = thesis.robust_problem(0.1)
+        problem = as_in_the_thesis(0.1)
         N, M, q = problem.N.copy(), problem.M.copy(), problem.q[:, None].copy()
         other = sc.EquilibriumProblem(problem.base, form(N), form(M), q, [5])
         N[:] = M[:] = q[:] = 0

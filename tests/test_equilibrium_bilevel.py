@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import soccore as sc
+from examples import robust_bilevel
 from tests.checks import conic_error, violation
 
 
@@ -88,6 +89,22 @@ def test_a_nonlinear_leader(derivatives):
     )
     result = confirmed(leader, projection()[1], cost=-np.eye(2))
     assert result.x[:4] == pytest.approx([2, 0, 1, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize("r", robust_bilevel.RADII)
+def test_the_robust_follower(r):
+    problem = robust_bilevel.with_a_convex_follower(r)
+    result = confirmed(problem.leader, problem.follower, cost=robust_bilevel.COST)
+    # Its cone holds u itself, so the conditions need no z.
+    follower = problem.follower
+    direct = sc.EquilibriumProblem(problem.leader, robust_bilevel.COST, follower.P, follower.c, [5])
+    assert result.objective == pytest.approx(sc.solve(direct).objective, abs=1e-6)
+
+
+def test_the_example_prints_table_5_3(capsys, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["robust_bilevel.py"])
+    robust_bilevel.main()
+    assert "r = 0.10: solved, 2.46216" in capsys.readouterr().out
 
 
 def random_bilevel(seed):

@@ -1,4 +1,4 @@
-"""The test problems of Okuno (2013), section 5.7, with the figures given there."""
+"""The test problems of Okuno (2013), section 5.7, with its figures, and a sparse family."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 import soccore as sc
 
@@ -69,17 +70,14 @@ def random_problem(data: dict[str, Any]) -> sc.EquilibriumProblem:
     return sc.EquilibriumProblem(base, data["N"], data["M"], data["q"], data["sizes"])
 
 
-def robust_problem(r: float) -> sc.EquilibriumProblem:
-    """(5.7.4) over (x, γ, y). Table 5.3 belongs to M₁₄ = M₄₁ = +1, where the thesis prints −1."""
-    M = np.array([[2, 2, 0, 1], [2, 4, -2, 0], [0, -2, 2, 0], [1, 0, 0, 6]])
-    C = np.array([[-1, 1, 0, 1], [0, 2, 2, 3], [0, 0, 3, 2], [0, 0, 0, -1]])
-    misfit = np.hstack([np.eye(4), np.zeros((4, 1)), -C])
-    rows = np.vstack([np.eye(4), [[-1, 2, 0, 1], [0, 1, 1, -1]]])
+def chain_problem(pairs: int, leaders: int, size: int, seed: int = 0) -> sc.EquilibriumProblem:
+    """A tridiagonal M over cones of one size, and leaders in a box who each move one stretch."""
+    rng = np.random.default_rng(seed)
+    n, rows = leaders + pairs, np.arange(pairs)
+    M = sp.diags([-1.2, 2.5, -0.8], [-1, 0, 1], shape=(pairs, pairs))
+    N = sp.csc_array((rng.normal(size=pairs), (rows, rows * leaders // pairs)))
+    box = sp.vstack([sp.eye(leaders, n), -sp.eye(leaders, n)])
     base = sc.ConicProblem(
-        np.r_[np.ones(4), np.zeros(5)],
-        np.pad(np.vstack([rows, -rows]), ((0, 0), (0, 5))),
-        [5, 5, 5, 5, 3, 2, 0, 0, 0, 0, -1, -1],
-        sc.Cones(nonneg=12),
-        P=2 * misfit.T @ misfit,
+        rng.normal(size=n), box, np.ones(2 * leaders), sc.Cones(nonneg=2 * leaders), P=sp.eye(n)
     )
-    return sc.EquilibriumProblem(base, np.eye(5, 4, -1), np.pad(M, (1, 0)), [r, 0, 0, 0, 0], [5])
+    return sc.EquilibriumProblem(base, N, M, rng.normal(size=pairs), [size] * (pairs // size))

@@ -40,7 +40,9 @@ double stationarity_error(const RowMatrix& coupling, const Model& model, const M
   const double terms = std::max({largest_entry(point.grad), largest_entry(pull),
                                  largest_entry(at.y_duals), largest_entry(point.grad - gradient)});
   pull.tail(at.y_duals.size()) += at.y_duals;
-  return largest_entry(gradient - pull) / (1 + terms);
+  // Huge multipliers that cancel must not excuse a part of ∇f that nothing balances.
+  const double most = 1000 * (1 + largest_entry(point.grad));
+  return largest_entry(gradient - pull) / std::min(1 + terms, most);
 }
 
 }  // namespace

@@ -65,7 +65,9 @@ bool SmoothedIteration::solve_subproblem(double price, bool may_shift) {
   subproblem_.build(point_, damping_, price);
   const double expected_size = std::clamp(std::max(direction_size(), mu_), 1e-8, 1.0);
   if (!subproblem_.solve(step, {may_shift, 0.1 * std::min(mu_, 1.0), expected_size})) return false;
-  const double highest = price_ * std::max(1.0, largest_entry(point_.gradient));
+  double highest = price_ * std::max(1.0, largest_entry(point_.gradient));
+  // While y has no other constraints and steps succeed, large multipliers reflect M's condition.
+  if (!program_.constrains_y(point_) && !cut_short_) highest *= 1e5;
   if (std::isinf(price) && program_.largest_multiplier(step.duals.rows) > highest) return false;
   step_ = std::move(step);
   return true;
@@ -96,7 +98,7 @@ bool SmoothedIteration::find_direction() {
     if (!solve_subproblem(price_ * scale, attempt > 0)) {
       continue;
     }
-    penalty_ = price_ * scale;
+    penalty_ = std::max(price_ * scale, largest_entry(step_.duals.rows.data(), program_.pairs()));
     const double left = program_.violation(step_.rows);
     const double gain = violation - left;
     const bool held_back =
@@ -133,6 +135,7 @@ void SmoothedIteration::update_penalty(const Vector& duals) {
 }
 
 void SmoothedIteration::update_damping() {
+  cut_short_ = length_ < 0.1;
   if (length_ == 1) {
     damping_ *= 0.1;
   } else if (length_ < 0.2 && !curvature_.whole()) {

@@ -30,6 +30,8 @@ class SmoothedIteration {
   double mu() const { return mu_; }
   /// ‖(dw, ds)‖∞ of the last QP.
   double direction_size() const;
+  /// The dual residual of the smoothed problem, relative to ∇f.
+  double imbalance() const { return step_.imbalance / (1 + largest_entry(point_.gradient)); }
   /// The share of its direction that the last step took.
   double step_length() const { return length_; }
   /// Whether the last QP shows that no step lessens a violation that is above `tol`.
@@ -64,7 +66,8 @@ class SmoothedIteration {
   double price_;    ///< The largest multiplier that a QP may have, relative to ∇f.
   double length_ = 0;
   bool elastic_ = false;
-  bool moved_ = false;  ///< Whether trial_ is the point that the curvature was last at.
+  bool cut_short_ = false;  ///< Whether the last search kept little or none of its direction.
+  bool moved_ = false;      ///< Whether trial_ is the point that the curvature was last at.
   bool warm_;
 };
 

@@ -139,6 +139,14 @@ double Program::violation(const Vector& rows) const {
   return sum;
 }
 
+bool Program::constrains_y(const ProgramPoint& point) const {
+  const RowMatrix& rows = point.jacobian;
+  for (int k = 0; k < rows.entries(); ++k) {
+    if (rows.column[k] >= variables() - pairs() && rows.value[k] != 0) return true;
+  }
+  return false;
+}
+
 double Program::largest_multiplier(const Vector& duals) const {
   const int after_bounds = first_bound() + bounds();
   return std::max(largest_entry(duals.data(), first_bound()),

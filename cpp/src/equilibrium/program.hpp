@@ -56,6 +56,8 @@ class Program {
   Vector smoothed_residual(const Vector& w, const Vector& s, double mu) const;
   /// The ℓ1 measure of rows' distance from cones(); a cone counts by its lower eigenvalue.
   double violation(const Vector& rows) const;
+  /// Whether a row of the base depends on y at a differentiated point.
+  bool constrains_y(const ProgramPoint& point) const;
   /// The least penalty on violation() that these multipliers ask for.
   double largest_multiplier(const Vector& duals) const;
   /// For each row, the error that rounding may leave in it at a differentiated point.

@@ -38,6 +38,12 @@ void SmoothedResidual::move_to(const double* y, const double* s, double mu) {
   divide_by_root_.apply(cones_, root_inverse_.data(), root_inverse_.data());
 }
 
+void SmoothedResidual::by_s_on_block(int index, int offset, int size, double* v) const {
+  const ConeOperator& slope = slopes_.by_s;
+  if (index >= 0) return apply_block(slope.blocks[index], slope.rows.data() + offset, v, size, v);
+  v[0] *= slope.rows[offset];
+}
+
 void SmoothedResidual::weigh(const double* v) { divide_by_root_.apply(cones_, v, weight_.data()); }
 
 void SmoothedResidual::drop_concave_part() {

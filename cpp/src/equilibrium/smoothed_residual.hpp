@@ -23,6 +23,8 @@ class SmoothedResidual {
   void by_y(const double* v, double* out) const { slopes_.by_x.apply(cones_, v, out); }
   /// out = (∂Φ/∂s)·v, which is ∇P_μ·v; out may be v.
   void by_s(const double* v, double* out) const { slopes_.by_s.apply(cones_, v, out); }
+  /// The same in place on one second-order cone, or on one scalar row if `index` is negative.
+  void by_s_on_block(int index, int offset, int size, double* v) const;
   /// ∂Φ/∂μ
   Vector by_mu() const { return -2 * mu_ * root_inverse_; }
 

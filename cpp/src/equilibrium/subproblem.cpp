@@ -2,8 +2,6 @@
 // signs and then the program's inequalities.
 #include "equilibrium/subproblem.hpp"
 
-#include "support/memory.hpp"
-
 namespace soccore::detail::equilibrium {
 
 SmoothedStep SmoothedStep::towards(const SmoothedStep& other, double share) const {
@@ -15,19 +13,22 @@ SmoothedStep SmoothedStep::towards(const SmoothedStep& other, double share) cons
       mix(s, other.s),
       {mix(duals.rows, other.duals.rows), mix(duals.y, other.duals.y), mix(duals.s, other.duals.s)},
       mix(rows, other.rows),
-      curvature};
+      curvature,
+      imbalance};
 }
 
 SmoothedSubproblem::SmoothedSubproblem(const Program& program, const Curvature& curvature)
-    : program_(program), curvature_(curvature) {}
+    : program_(program), curvature_(curvature), equations_(program, curvature.residual()) {}
 
 void SmoothedSubproblem::build(const ProgramPoint& point, double damping, double price) {
   point_ = &point;
   damping_ = damping;
   price_ = price;
   slacks_.clear();
-  if (std::isfinite(price)) add_slacks();
-  eliminate();
+  // Rows of Φ that dy alone can satisfy need no slacks.
+  const int satisfied = equations_.factor_sparse() ? program_.pairs() : 0;
+  if (std::isfinite(price)) add_slacks(satisfied);
+  equations_.factor(point.jacobian, slacks_);
 
   const Cones& cones = program_.cones();
   const int freedom = equations_.freedom();
@@ -46,10 +47,10 @@ void SmoothedSubproblem::build(const ProgramPoint& point, double damping, double
   }
 }
 
-void SmoothedSubproblem::add_slacks() {
+void SmoothedSubproblem::add_slacks(int first_row) {
   const Cones& cones = program_.cones();
   const Vector& rows = point_->rows;
-  for (int i = 0; i < cones.zero; ++i) {
+  for (int i = first_row; i < cones.zero; ++i) {
     slacks_.push_back({i, 1, std::max(0.0, -rows[i])});
     slacks_.push_back({i, -1, std::max(0.0, rows[i])});
   }
@@ -57,41 +58,6 @@ void SmoothedSubproblem::add_slacks() {
     if (at < cones.zero + program_.bounds()) return;
     slacks_.push_back({at, 1, std::max(0.0, tail_norm(&rows[at], size) - rows[at])});
   });
-}
-
-void SmoothedSubproblem::eliminate() {
-  const int n = program_.variables();
-  const int m = program_.pairs();
-  const int count = program_.cones().zero;
-  Matrix& transposed = equations_.transposed();
-  const double width = static_cast<double>(n + slacks_.size());
-  require_storage("the eliminated subproblem", width * (2 * width + program_.cones().size()));
-  transposed.setZero(n + static_cast<int>(slacks_.size()), count);
-  const auto scatter = [&](const RowMatrix& matrix, int rows, int first) {
-    for (int i = 0; i < rows; ++i) {
-      for (int k = matrix.start[i]; k < matrix.start[i + 1]; ++k) {
-        transposed(matrix.column[k], first + i) = matrix.value[k];
-      }
-    }
-  };
-  scatter(program_.coupling(), m, 0);
-  scatter(point_->jacobian, count - m, m);
-
-  // Φ's Jacobian is ∂Φ/∂s·[N M] + [0 ∂Φ/∂y], and the two derivatives sum to the identity.
-  Vector column(m);
-  for (int j = 0; j < n; ++j) {
-    if (j % 256 == 255) poll();
-    const int own = j - (n - m);
-    column = transposed.row(j).head(m);
-    if (own >= 0) column[own] -= 1;
-    curvature_.residual().by_s(column.data(), column.data());
-    if (own >= 0) column[own] += 1;
-    transposed.row(j).head(m) = column;
-  }
-  for (size_t k = 0; k < slacks_.size(); ++k) {
-    if (slacks_[k].row < count) transposed(n + k, slacks_[k].row) = slacks_[k].sign;
-  }
-  equations_.factor();
 }
 
 Vector SmoothedSubproblem::change_of_s(const Vector& d) const {
@@ -179,7 +145,8 @@ bool SmoothedSubproblem::solve_with(SmoothedStep& step, const Vector& rows, cons
   const Vector change = change_of_rows(d, ds);
   // Equations that were left out as dependent must hold without help.
   const double mismatch = largest_entry(change.head(first) - targets);
-  if (slacks == 0 && !(mismatch <= 1e-11 * (1 + largest_entry(d) + largest_entry(point_->w)))) {
+  if (std::isinf(price_) &&
+      !(mismatch <= 1e-11 * (1 + largest_entry(d) + largest_entry(point_->w)))) {
     return false;
   }
   qp_.g = equations_.reduce(gradient + multiply(d, ds, on_s));
@@ -192,6 +159,7 @@ bool SmoothedSubproblem::solve_with(SmoothedStep& step, const Vector& rows, cons
   step.rows = rows + change_of_rows(d, step.s);
   const Vector image = multiply(d, step.s, on_s);
   step.curvature = d.dot(image) + qp_.shift() * solution.t.squaredNorm();
+  step.imbalance = largest_entry(image.data(), n);
   ProgramDuals& duals = step.duals;
   duals.rows.head(first) =
       equations_.multipliers(gradient + image - pull_of_inequalities(solution.z));

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "equilibrium/curvature.hpp"
+#include "equilibrium/elimination.hpp"
 #include "equilibrium/reduced_qp.hpp"
 
 namespace soccore::detail::equilibrium {
@@ -12,6 +13,7 @@ struct SmoothedStep {
   ProgramDuals duals;
   Vector rows;           ///< The linearised rows after the step.
   double curvature = 0;  ///< dᵀBd
+  double imbalance = 0;  ///< ‖Bd‖∞, which is the dual residual at the point.
 
   /// Moves a share of the way to another step.
   SmoothedStep towards(const SmoothedStep& other, double share) const;
@@ -36,15 +38,7 @@ class SmoothedSubproblem {
   double shift() const { return qp_.shift(); }
 
  private:
-  /// A violation's variable: it adds sign times itself to a row, and starts at `start`.
-  struct Slack {
-    int row;
-    double sign;
-    double start;
-  };
-
-  void add_slacks();
-  void eliminate();
+  void add_slacks(int first_row);
   Vector change_of_s(const Vector& d) const;
   Vector change_of_rows(const Vector& d, const Vector& ds) const;
   Vector inequalities(const Vector& rows, const Vector& slacks) const;
@@ -59,7 +53,7 @@ class SmoothedSubproblem {
   double damping_ = 0;
   double price_ = infinity;
   std::vector<Slack> slacks_;
-  NullSpace equations_;
+  Elimination equations_;
   ReducedQp qp_;
 };
 
