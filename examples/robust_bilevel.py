@@ -70,6 +70,7 @@ def draw(path: str) -> None:
 
 
 def main() -> None:
+    np.set_printoptions(suppress=True)
     for r in RADII:
         result = sc.solve(as_in_the_thesis(r))
         print(f"r = {r:.2f}: {result.status}, {result.objective:.7f} at x =", result.x[:4].round(4))

@@ -197,7 +197,7 @@ def test_a_large_sparse_problem_with_constraints_on_y(cap):
     base = nearest(np.ones(m + 1), *rows)
     problem = sc.EquilibriumProblem(base, -slopes, sp.eye(m), np.zeros(m), sc.Cones(nonneg=m))
     if cap < 0.5:
-        assert sc.solve(problem).status == "infeasible"
+        assert sc.solve(problem).status == "locally_infeasible"
     else:
         assert solved(problem).x == pytest.approx(np.r_[1, slopes.clip(0)] / 2, abs=1e-7)
 

@@ -103,7 +103,8 @@ def test_the_robust_follower(r):
 
 def test_the_example_prints_table_5_3(capsys, monkeypatch):
     monkeypatch.setattr("sys.argv", ["robust_bilevel.py"])
-    robust_bilevel.main()
+    with np.printoptions():
+        robust_bilevel.main()
     assert "r = 0.10: solved, 2.46216" in capsys.readouterr().out
 
 

@@ -1,5 +1,7 @@
 #include "equilibrium/curvature.hpp"
 
+#include "support/memory.hpp"
+
 namespace soccore::detail::equilibrium {
 
 Curvature::Curvature(Program& program, bool whole)
@@ -13,7 +15,10 @@ Curvature::Curvature(Program& program, bool whole)
 
 void Curvature::reset() {
   fresh_ = true;
-  if (!exact_) bfgs_.reset(program_.variables() + (whole_ ? program_.pairs() : 0));
+  if (exact_) return;
+  const int size = program_.variables() + (whole_ ? program_.pairs() : 0);
+  require_storage("the BFGS matrix", 2.5 * size * size);
+  bfgs_.reset(size);
 }
 
 /// The gradient of the part of the Lagrangian that BFGS stands in for.

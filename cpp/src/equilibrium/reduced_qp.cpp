@@ -160,6 +160,7 @@ ReducedQp::ActiveModel ReducedQp::active_model(const Vector& z, const Vector& sl
     curved = true;
   });
   for (Eigen::Index j = 0; curved && j < G.cols(); ++j) {
+    if (j % 32 == 31) poll();
     Vector column = G.col(j);
     model.bend.apply(cones, column.data(), column.data());
     model.hessian.col(j) += transposed_times(G, column);
