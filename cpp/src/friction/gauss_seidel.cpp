@@ -58,7 +58,7 @@ std::optional<Status> gauss_seidel(Contacts& contacts, Vector& r, int least, dou
     if (sweeps < check) continue;
     const double rate = std::log(earlier / lowest) / (0.5 * sweeps);
     const double needed = std::max(std::log(lowest / contacts.tol()), 1.0);
-    if (sweeps >= least && !(rate * (budget - sweeps) > needed)) return {};
+    if (sweeps >= least && !(rate > 0 && rate * (budget - sweeps) > needed)) return {};
     earlier = lowest;
     check *= 2;
   }

@@ -2,8 +2,7 @@
 // ends with it.
 #pragma once
 
-#include "friction/contacts.hpp"
-#include "linalg/sparse_lu.hpp"
+#include "friction/equations.hpp"
 
 namespace soccore::detail {
 
@@ -11,16 +10,15 @@ namespace soccore::detail {
 /// shows that `budget` sweeps will not do, but not before `least` of them.
 std::optional<Status> gauss_seidel(Contacts& contacts, Vector& r, int least, double budget);
 
-struct ProximalRun {
-  double smoothing = 0.1;   ///< ε at the start.
-  double proximity = 1e-3;  ///< σ/ε
-  double weight = 1;        ///< ρ
-  int steps = 100;
-};
+// The next two need `factors` to have analysed the contacts' pattern.
 
-/// Newton's method on smoothed proximal problems. `factors` has analysed the contacts' pattern.
-std::optional<Status> proximal_newton(Contacts& contacts, Vector& r, const ProximalRun& run,
+/// Newton's method on a sequence of smoothed proximal problems.
+std::optional<Status> proximal_newton(Contacts& contacts, Vector& r, const ContactRun& run,
                                       SparseLu& factors);
+
+/// Follows the smoothed problems' solutions as ε falls, also through folds. It is slow.
+std::optional<Status> follow_curve(Contacts& contacts, Vector& r, const ContactRun& run,
+                                   SparseLu& factors);
 
 /// solve() for a valid problem, with an analysis that may serve the next solve too.
 Result solve_valid(const FrictionProblem& problem, const Options& options, SparseLu& factors);

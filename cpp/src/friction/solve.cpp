@@ -24,58 +24,85 @@ namespace {
 
 constexpr int friction_iteration_limit = 100000;
 
-std::optional<Status> combine_friction_methods(Contacts& contacts, Vector r, SparseLu& factors,
-                                               Monitor& monitor) {
-  const auto enter = [&](const char* method) {
-    monitor.begin(method, friction_iteration_limit);
-    return contacts.record(r, 0);
-  };
-  const auto sweep = [&](int least, double budget) {
-    const std::optional<Status> status = enter("gauss_seidel");
-    return status ? status : gauss_seidel(contacts, r, least, budget);
-  };
-  const auto newton = [&](const ProximalRun& run) {
-    const std::optional<Status> status = enter("proximal_newton");
-    return status ? status : proximal_newton(contacts, r, run, factors);
-  };
-  // Sweeps go on for as long as they promise to finish before Newton's method would.
-  if (const auto status = sweep(8, 100)) return status;
-  if (!factors.analyse(contacts.start, contacts.column, contacts.dimension)) {
-    return sweep(4096, 4.0 * friction_iteration_limit);
-  }
-  const double sweeps_per_step =
-      factors.work() / (5.0 * static_cast<double>(contacts.blocks.size()));
-  if (sweeps_per_step > 20) {
-    if (const auto status = sweep(static_cast<int>(sweeps_per_step), 15 * sweeps_per_step))
-      return status;
-  }
-  r = contacts.best();
-  if (const auto status = newton({std::min(0.3 * contacts.best_error(), 0.1), 1e-3, 1}))
-    return status;
+/// Each turn returns whether the solve has ended.
+class FrictionTurns {
+ public:
+  FrictionTurns(Contacts& contacts, Vector start, SparseLu& factors, Monitor& monitor)
+      : contacts_(contacts), factors_(factors), monitor_(monitor), r_(std::move(start)) {}
 
-  // The law is not monotone, and no one setting solves every problem. Later rounds draw theirs.
-  std::minstd_rand generator;
-  const auto draw = [&](double low, double high) {
-    return low * std::pow(high / low, static_cast<double>(generator() % 1024) / 1023);
-  };
-  double milestone = contacts.best_error();
-  for (int round = 0, idle = 0; idle < 30 && !contacts.acceptable(); ++round, ++idle) {
-    if (round % 3 == 0) r = contacts.best();
-    if (round % 3 == 1) r.setZero();
-    if (round % 3 != 1) {
-      if (const auto status = sweep(256, 1000)) return status;
-      if (!(contacts.last_error() < 1e3)) r = contacts.best();
+  std::optional<Status> run() {
+    if (!usual_turns()) persevere();
+    return status_;
+  }
+
+ private:
+  bool usual_turns() {
+    // Sweeps go on for as long as they promise to finish before Newton's method would.
+    if (sweep(8, 50)) return true;
+    if (!factors_.analyse(contacts_.start, contacts_.column, contacts_.dimension)) {
+      sweep(4096, infinity);
+      return true;
     }
-    const double smoothing =
-        round % 3 == 1 ? draw(0.01, 1) : std::min(contacts.last_error() * draw(0.01, 10), 1.0);
-    if (const auto status = newton({smoothing, draw(1e-3, 1e2), draw(0.03, 3)})) return status;
-    if (contacts.best_error() < 0.5 * milestone) {
-      milestone = contacts.best_error();
-      idle = 0;
+    const double step_cost = factors_.work() / (5.0 * static_cast<double>(contacts_.blocks.size()));
+    if (step_cost > 20 && sweep(static_cast<int>(step_cost), 15 * step_cost)) return true;
+    r_ = contacts_.best();
+    return newton({std::min(0.2 * contacts_.best_error(), 0.1), 3e-4, 2, 100});
+  }
+
+  /// The law is not monotone, and no one setting solves every problem, so these turns draw theirs
+  /// from a fixed sequence. They end after some rounds that have not halved the error.
+  void persevere() {
+    double milestone = contacts_.best_error();
+    for (int idle = 0; idle < 6; ++idle) {
+      r_ = contacts_.best();
+      if (sweep(256, 1000) || newton(draw_run(contacts_.last_error()))) return;
+      // The curve from the best point may run off to infinity, so every other one starts afresh.
+      const bool fresh = idle % 2 == 1;
+      r_ = contacts_.best();
+      for (int i = 0; fresh && i < r_.size(); ++i) r_[i] = draw(0.1, 10) - draw(0.1, 10);
+      const ContactRun run{fresh ? 1 : draw(1e-3, 1e-2), draw(0.1, 10), draw(0.3, 2), 3000};
+      if (enter("continuation") || ends(follow_curve(contacts_, r_, run, factors_))) return;
+      r_ = contacts_.best();
+      if (newton(draw_run(contacts_.best_error()))) return;
+      if (contacts_.best_error() < 0.5 * milestone) {
+        milestone = contacts_.best_error();
+        idle = -1;
+      }
     }
   }
-  return {};
-}
+
+  double draw(double low, double high) {
+    return low * std::pow(high / low, static_cast<double>(generator_() % 1024) / 1023);
+  }
+  ContactRun draw_run(double error) {
+    return {std::min(1.0, error * draw(0.03, 3)), draw(1e-3, 10), draw(0.1, 3), 100};
+  }
+
+  bool ends(std::optional<Status> status) {
+    status_ = status;
+    return status.has_value();
+  }
+  bool enter(const char* method) {
+    monitor_.begin(method, friction_iteration_limit);
+    return ends(contacts_.record(r_, 0));
+  }
+  bool sweep(int least, double budget) {
+    if (enter("gauss_seidel") || ends(gauss_seidel(contacts_, r_, least, budget))) return true;
+    if (!(contacts_.last_error() < 1e3)) r_ = contacts_.best();
+    return false;
+  }
+  bool newton(const ContactRun& run) {
+    return enter("proximal_newton") || ends(proximal_newton(contacts_, r_, run, factors_)) ||
+           contacts_.acceptable();
+  }
+
+  Contacts& contacts_;
+  SparseLu& factors_;
+  Monitor& monitor_;
+  Vector r_;
+  std::optional<Status> status_;
+  std::minstd_rand generator_;
+};
 
 }  // namespace
 
@@ -88,9 +115,8 @@ Result solve_valid(const FrictionProblem& problem, const Options& options, Spars
   Contacts contacts(problem, monitor, result);
   std::optional<Status> limit;
   try {
-    limit = combine_friction_methods(
-        contacts, start.size() > 0 ? contacts.to_balanced(start) : contacts.best(), factors,
-        monitor);
+    const Vector r = start.size() > 0 ? contacts.to_balanced(start) : contacts.best();
+    limit = FrictionTurns(contacts, r, factors, monitor).run();
   } catch (const TimeUp&) {
     limit = Status::time_limit;
   }

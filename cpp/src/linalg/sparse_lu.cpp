@@ -197,6 +197,18 @@ void SparseLu::factor(const double* values) {
   }
 }
 
+int SparseLu::determinant_sign() const {
+  bool negative = false;
+  for (const Front& front : fronts_) {
+    const long size = long{front.size} * block_;
+    for (int j = 0; j < front.pivots * block_; ++j) {
+      negative ^= factors_[static_cast<long>(front.factors) + j * (size + 1)] < 0;
+      negative ^= swaps_[front.first * block_ + j] != j;
+    }
+  }
+  return negative ? -1 : 1;
+}
+
 void SparseLu::solve(double* x) {
   const long b = block_;
   double* local = local_.data();

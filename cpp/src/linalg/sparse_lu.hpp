@@ -21,6 +21,9 @@ class SparseLu {
   void factor(const double* values);
   void solve(double* x);
 
+  /// Of the matrix that was factored last.
+  int determinant_sign() const;
+
   /// The multiplications of one factorisation.
   double work() const { return work_; }
 
