@@ -47,7 +47,7 @@ void define_complementarity_settings(py::module_& module) {
       .choice("gap_term", &Descent::gap_term, {"quadratic", "quartic"},
               "The power of the gap in the merit function.")
       .field("adaptive", &Descent::adaptive,
-             "Whether searches start at a Barzilai-Borwein step, and the gap is normalised.");
+             "Whether to mix both gradients and take Barzilai-Borwein steps.");
   merit_settings<methods::MeritLbfgs>(module, "MeritLbfgs",
                                       "L-BFGS on the Fischer-Burmeister merit function.")
       .field("memory", &methods::MeritLbfgs::memory, "The pairs of vectors that L-BFGS keeps.");

@@ -46,7 +46,8 @@ struct Descent : MeritSearch {
   enum class GapTerm { quadratic, quartic };
 
   GapTerm gap_term = GapTerm::quadratic;
-  /// Starts each search at a Barzilai–Borwein step, and weighs ψ₀ by the size of the problem.
+  /// Adds the gradient in x to the direction, which makes convergence linear; starts each search
+  /// at a Barzilai–Borwein step; and weighs ψ₀ by the size of the problem.
   bool adaptive = true;
 
   static Descent published();

@@ -16,7 +16,7 @@ struct SmoothingNewton {
   double reduction = 0.2;             ///< γ
   double backtrack = 0.5;             ///< δ
   double sufficient_decrease = 1e-4;  ///< σ
-  double averaging = 0.5;             ///< λ of the Zhang–Hager search; 0 makes it monotone.
+  double averaging = 0.2;             ///< λ of the Zhang–Hager search; 0 makes it monotone.
   bool equilibrate = true;
   /// Also stops once ‖H‖ is under this. The status still depends on the residuals and tol alone.
   double stop_merit = 0;

@@ -1,73 +1,96 @@
-// An affine problem as min xᵀ(Mx + q) subject to Mx + q ∈ K and x ∈ K*.
-#include "complementarity/methods.hpp"
+#include "complementarity/conic_form.hpp"
+
+#include "cones/blocks.hpp"
 #include "conic/engine.hpp"
 
 namespace soccore::detail {
-namespace {
 
-SparseMatrix as_sparse(const AnyMatrix& matrix) {
-  if (const auto* dense = std::get_if<Matrix>(&matrix)) return dense->sparseView();
-  return std::get<SparseMatrix>(matrix);
+int ConicForm::row_of_value(int i) const {
+  const Cones& cones = problem_.cones;
+  return i < cones.zero + cones.nonneg ? i : i + cones.nonneg;
 }
 
-/// Whether z ∈ K* has −Mᵀz ∈ K and qᵀz = −1, so that zᵀ(Mx + q) < 0 for every x ∈ K*.
-bool certifies(const SparseMatrix& M, const Vector& q, const Cones& cones, const Vector& z,
-               double tol) {
-  const Vector image = -(M.transpose() * z);
-  const double terms = (M.cwiseAbs().transpose() * z.cwiseAbs()).maxCoeff();
-  // The image's error has to be small beside the terms that form it, and so small beside qᵀz that
-  // only an x far larger than the data suggest could make up for it.
-  const double x_size = q.lpNorm<Eigen::Infinity>() * z.lpNorm<Eigen::Infinity>() / terms;
-  const double error = cone_violation(image.data(), cones);
-  return z.allFinite() &&
-         (error == 0 || (error <= 100 * tol * std::max(terms, 1.0) && error * x_size <= 1e-3));
+int ConicForm::row_of_variable(int i) const {
+  const Cones& cones = problem_.cones;
+  return i +
+         (i < cones.zero + cones.nonneg ? cones.nonneg : static_cast<int>(M_.rows()) - cones.zero);
 }
 
-}  // namespace
-
-ConicFinding solve_as_conic(const ComplementarityProblem& problem, double tol) {
+ConicForm::ConicForm(const ComplementarityProblem& problem, Units units)
+    : problem_(problem), units_(std::move(units)) {
+  if (const auto* dense = std::get_if<Matrix>(&problem.M)) {
+    M_ = dense->sparseView();
+  } else {
+    M_ = std::get<SparseMatrix>(problem.M);
+  }
   const Cones& cones = problem.cones;
-  const SparseMatrix M = as_sparse(problem.M);
   const int n = cones.size();
-  const int scalars = cones.zero + cones.nonneg;
-  // The rows of F and of x interleave by kind: zero, nonnegative twice, second-order twice.
-  const auto row_of_F = [&](int i) { return i < scalars ? i : i + cones.nonneg; };
-  const auto row_of_x = [&](int i) { return i + (i < scalars ? cones.nonneg : n - cones.zero); };
-
-  ConicProblem conic;
-  conic.cones = Cones(cones.zero, 2 * cones.nonneg, cones.soc);
-  conic.cones.soc.insert(conic.cones.soc.end(), cones.soc.begin(), cones.soc.end());
-  conic.b.setZero(conic.cones.size());
+  conic_.cones = Cones(cones.zero, 2 * cones.nonneg, cones.soc);
+  conic_.cones.soc.insert(conic_.cones.soc.end(), cones.soc.begin(), cones.soc.end());
+  conic_.c.setZero(n);
+  conic_.b.setZero(conic_.cones.size());
   std::vector<Eigen::Triplet<double>> entries;
   for (int j = 0; j < n; ++j) {
-    for (SparseMatrix::InnerIterator it(M, j); it; ++it) {
-      entries.emplace_back(row_of_F(it.index()), j, -it.value());
+    for (SparseMatrix::InnerIterator it(M_, j); it; ++it) {
+      const int i = it.index();
+      entries.emplace_back(row_of_value(i), j, -units_.row[i] * it.value() * units_.column[j]);
     }
-    if (j >= cones.zero) entries.emplace_back(row_of_x(j), j, -1);
-    conic.b[row_of_F(j)] = problem.q[j];
+    if (j >= cones.zero) entries.emplace_back(row_of_variable(j), j, -1);
+    conic_.b[row_of_value(j)] = units_.row[j] * problem.q[j];
   }
-  conic.A.resize(conic.b.size(), n);
-  conic.A.setFromTriplets(entries.begin(), entries.end());
-  conic.c = problem.q;
-  conic.P = (M + SparseMatrix(M.transpose())).pruned();
-  try {
-    conic.validate();
-  } catch (const std::invalid_argument&) {
-    // M is not monotone. Feasibility is still a convex question.
-    conic.c.setZero();
-    conic.P = SparseMatrix();
-  }
+  conic_.A.resize(conic_.b.size(), n);
+  conic_.A.setFromTriplets(entries.begin(), entries.end());
+}
 
+/// Without the objective, since the certificates of a monotone M lie on their cones' boundary and
+/// a quadratic term slows the approach to them.
+Vector ConicForm::find_certificate(double tol) {
   ConicEngine engine;
-  engine.load(conic);
+  engine.load(conic_);
   const Result& found = engine.solve(std::min(tol, 1e-9));
-  if (found.status != Status::infeasible) return {found.x, {}};
-  Vector z(n);
-  for (int i = 0; i < n; ++i) z[i] = found.z[row_of_F(i)];
-  z = algebra::project_dual(z, cones);
-  const double level = -problem.q.dot(z);
+  point_ = found.x.cwiseProduct(units_.column);
+  if (found.status != Status::infeasible) return {};
+  Vector z(M_.rows());
+  for (int i = 0; i < z.size(); ++i) z[i] = found.z[row_of_value(i)] * units_.row[i];
+  z = algebra::project_dual(z, problem_.cones);
+  const double level = -problem_.q.dot(z);
+  if (!(level > 0)) return {};
   z /= level;
-  return {{}, level > 0 && certifies(M, problem.q, cones, z, tol) ? z : Vector()};
+
+  Vector image = Vector::Zero(z.size());
+  double terms = 1;
+  for (int j = 0; j < z.size(); ++j) {
+    double size = 0;
+    for (SparseMatrix::InnerIterator it(M_, j); it; ++it) {
+      image[j] -= it.value() * z[it.index()];
+      size += std::abs(it.value() * z[it.index()]);
+    }
+    terms = std::max(terms, size);
+  }
+  const bool holds =
+      cone_violation(image.data(), problem_.cones) <= 100 * std::min(tol, 1e-8) * terms;
+  return holds && z.allFinite() ? z : Vector();
+}
+
+Vector ConicForm::minimise_gap() {
+  // The gap is a sum over the cones, so its terms keep their relative weights from the user's
+  // units.
+  const double weight = units_.row.cwiseQuotient(units_.column).minCoeff();
+  conic_.c = weight * problem_.q.cwiseProduct(units_.column);
+  conic_.P = (M_ + SparseMatrix(M_.transpose())).pruned();
+  for (int j = 0; j < conic_.P.cols(); ++j) {
+    for (SparseMatrix::InnerIterator it(conic_.P, j); it; ++it) {
+      it.valueRef() *= weight * (units_.column[it.index()] * units_.column[j]);
+    }
+  }
+  try {
+    conic_.validate();
+  } catch (const std::invalid_argument&) {
+    return point_;  // M is not monotone.
+  }
+  ConicEngine engine;
+  engine.load(conic_);
+  return engine.solve(1e-10).x.cwiseProduct(units_.column);
 }
 
 }  // namespace soccore::detail

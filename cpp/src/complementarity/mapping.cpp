@@ -2,6 +2,7 @@
 
 #include "cones/blocks.hpp"
 #include "support/check.hpp"
+#include "support/memory.hpp"
 
 namespace soccore::detail {
 namespace {
@@ -29,7 +30,12 @@ double largest_natural_residual(const Cones& cones, const Vector& x, const Vecto
 }  // namespace
 
 Mapping::Mapping(const ComplementarityProblem& problem, Result& result, double tol)
-    : problem_(problem), result_(result), tol_(tol), size_(problem.cones.size()), work_(size_) {
+    : problem_(problem),
+      result_(result),
+      tol_(tol),
+      size_(problem.cones.size()),
+      q_size_(largest_of(problem.q)),
+      work_(size_) {
   if (affine()) jacobian_.assign(problem.M);
 }
 
@@ -55,6 +61,7 @@ bool Mapping::linearise(const Vector& x, const Vector& s) {
                matrix);
     jacobian_.assign(matrix);
   } else {
+    require_storage("the Jacobian by finite differences", 3.0 * size_ * size_);
     const auto function = [this](const Vector& point) {
       poll();
       Vector value = Vector::Constant(size_, infinity);
@@ -66,33 +73,56 @@ bool Mapping::linearise(const Vector& x, const Vector& s) {
   return Eigen::Map<const Vector>(jacobian_.value.data(), jacobian_.entries()).allFinite();
 }
 
+const Units& Mapping::affine_units() {
+  if (units_) return *units_;
+  Units units(jacobian_, cones());
+  // The part of q that lies in K asks nothing of x, however large it is.
+  const Vector q = problem_.q.cwiseProduct(units.row);
+  const double violation = (q - algebra::project(q, cones())).norm();
+  units.shrink(std::max(violation, 1e-6 * q.norm()) / std::sqrt(size_));
+  return units_.emplace(std::move(units));
+}
+
+Units Mapping::units(const Vector& x, const Vector& s) {
+  if (affine()) return affine_units();
+  Units units(jacobian_, cones());
+  units.shrink(std::hypot(x.cwiseQuotient(units.column).norm(), s.cwiseProduct(units.row).norm()) /
+               std::sqrt(size_));
+  return units;
+}
+
 bool Mapping::begin(Vector x) {
   result_.x = std::move(x);
   result_.residuals = {};
   if (!evaluate(result_.x, result_.s)) return false;
-  data_size_ = largest_of(affine() ? problem_.q : result_.s);
   assess(result_.x, result_.s);
   return true;
 }
 
-Mapping::Assessment Mapping::assess(const Vector& x, const Vector& s) {
+Mapping::Assessment Mapping::assess(const Vector& x, const Vector& s, bool final) {
   const double x_size = largest_of(x);
   const double s_size = largest_of(s);
-  const double terms = affine() ? std::max(s_size, data_size_) : s_size;
+  const double terms = std::max(s_size, q_size_);
   Assessment now;
   now.gap = x.dot(s);
   now.natural = largest_natural_residual(cones(), x, s, work_);
-  // Iterates that run off along a ray of an infeasible problem make any violation look small
-  // beside Mx, so the terms count only up to a multiple of the data's size.
-  now.residuals.primal =
-      cone_violation(s.data(), cones()) / (1 + std::min(terms, 1e3 * (1 + data_size_)));
+  now.residuals.primal = cone_violation(s.data(), cones()) / (1 + terms);
   work_ = x;
   work_.head(cones().zero).setZero();
   now.residuals.dual = cone_violation(work_.data(), cones()) / (1 + x_size);
   now.residuals.complementarity = now.natural / (1 + std::max(x_size, terms));
-  const double worst = now.residuals.worst();
-  now.tight = worst <= tol_ && now.natural <= tol_ * (1 + std::max(x_size, s_size));
-  if (worst <= std::max(result_.residuals.worst(), tol_)) {
+  now.error = now.residuals.worst();
+  if (!affine()) {
+    now.error = std::max(now.error, 0.01 * now.natural / (1 + s_size + 1e-5 * x_size));
+  } else if (final || now.error <= std::max(error_, tol_)) {
+    const Units& units = affine_units();
+    const double balanced = largest_natural_residual(cones(), x.cwiseQuotient(units.column),
+                                                     s.cwiseProduct(units.row), work_);
+    now.error = std::max(now.error, 0.1 * balanced);
+  }
+  now.tight = now.error <= tol_ && now.natural <= tol_ * (1 + std::max(x_size, s_size));
+  if (final || now.error <= std::max(error_, tol_)) {
+    error_ = now.error;
     result_.x = x;
     result_.s = s;
     result_.objective = now.gap;

@@ -1,6 +1,7 @@
 // What the complementarity methods share: F, its Jacobian, and the best point so far.
 #pragma once
 
+#include "complementarity/units.hpp"
 #include "linalg/row_matrix.hpp"
 #include "search/differences.hpp"
 #include "soccore/complementarity.hpp"
@@ -24,27 +25,36 @@ class Mapping {
   bool linearise(const Vector& x, const Vector& s);
   const RowMatrix& jacobian() const { return jacobian_; }
 
+  /// Balanced units for steps from x, after linearise() there. An affine problem's never change.
+  Units units(const Vector& x, const Vector& s);
+
   /// Makes x the best point so far. Returns false when F(x) is not finite.
   bool begin(Vector x);
-  const Result& best() const { return result_; }
+  /// The error of the best point, which decides the status.
+  double error() const { return error_; }
 
   struct Assessment {
     double gap = 0;
     Residuals residuals;
     double natural = infinity;  ///< The natural residual's largest entry.
+    /// The worst residual, or more where a huge x or a row in large units hides a violation.
+    double error = infinity;
     /// Whether tol holds even relative to x and s alone, without the terms Mx and q.
     bool tight = false;
   };
-  /// Judges x with s = F(x), and keeps the pair if it is the best so far.
-  Assessment assess(const Vector& x, const Vector& s);
+  /// Judges x with s = F(x), and keeps the pair if it is the best so far or `final`.
+  Assessment assess(const Vector& x, const Vector& s, bool final = false);
 
  private:
+  const Units& affine_units();
+
   const ComplementarityProblem& problem_;
   Result& result_;
   double tol_;
   int size_;
-  /// The largest entry of q, or of F at the start.
-  double data_size_ = 0;
+  double q_size_;
+  double error_ = infinity;
+  std::optional<Units> units_;
   RowMatrix jacobian_;
   Differences differences_;
   Vector work_;

@@ -31,7 +31,7 @@ double estimate_scale(Mapping& mapping, const MappedPoint& at) {
     v.swap(image);
     estimate = std::max(estimate, v.norm());
   }
-  return estimate > 0 && std::isfinite(estimate) ? 0.5 * estimate : 1;
+  return estimate > 0 && std::isfinite(estimate) ? estimate : 1;
 }
 
 /// The merit function ψ₀(xᵀs) + ψ_FB(x, s) at s = F(x)/w, (9) and (22), and the search on it.
@@ -51,7 +51,7 @@ class MeritPath {
         power_(power),
         scale_(settings.scale > 0 ? settings.scale : estimate_scale(mapping, start)) {
     if (weigh_gap) {
-      unit_ = std::max(start.x.squaredNorm() + (start.s / scale_).squaredNorm(), 1e-200) * 1;
+      unit_ = std::max(start.x.squaredNorm() + (start.s / scale_).squaredNorm(), 1e-200) * 100;
     }
     static_cast<MappedPoint&>(now_) = start;
     measure(now_);
@@ -64,25 +64,25 @@ class MeritPath {
 
   /// Records the current point, and says whether the method ends there, and how.
   bool ends(Monitor& monitor, std::optional<Status>& status) {
-    const Mapping::Assessment now = mapping_.assess(now_.x, now_.s);
+    const bool small = std::max(now_.merit, std::abs(now_.gap)) < settings_.stop_merit;
+    const Mapping::Assessment now = mapping_.assess(now_.x, now_.s, small);
     status = monitor.record(now.gap, now.residuals, step_, 0, &now_.x);
     if (now.tight) status = Status::solved;
     if (now_.merit < 0.99 * milestone_) {
       milestone_ = now_.merit;
       milestone_at_ = searches_;
     }
-    const bool stuck =
-        searches_ - milestone_at_ > (now.residuals.worst() <= monitor.tol() ? 20 : 5000);
-    return status || stuck || std::max(now_.merit, std::abs(now_.gap)) < settings_.stop_merit;
+    const bool stuck = searches_ - milestone_at_ > (now.error <= monitor.tol() ? 20 : 5000);
+    return status || stuck || small;
   }
 
   /// Moves along `direction` by (19) and (20), from the step `first` down.
-  bool search(const Vector& direction, double first) {
+  bool search(const Vector& direction, double first, double shortest = shortest_merit_step) {
     if (searches_++ <= settings_.monotone_steps) recent_.clear();
     recent_.push_back(now_.merit);
     if (static_cast<int>(recent_.size()) - 1 > settings_.window) recent_.pop_front();
     const double reference = *std::max_element(recent_.begin(), recent_.end());
-    for (step_ = first; step_ >= shortest_merit_step; step_ *= settings_.backtrack) {
+    for (step_ = first; step_ >= shortest; step_ *= settings_.backtrack) {
       trial_.x = now_.x + step_ * direction;
       if (mapping_.evaluate(trial_.x, trial_.s)) {
         measure(trial_);
@@ -106,9 +106,9 @@ class MeritPath {
     point.merit = fischer_burmeister_merit(mapping_.cones(), point.x.data(), scaled_.data(),
                                            point.by_x.data(), point.by_s.data());
     if (power_ == 0 || point.gap <= 0) return;
-    // Only the descent method has this term, and it reads by_s alone.
     const double slope = std::pow(point.gap / unit_, power_ - 1);
     point.merit += slope * point.gap / power_;
+    point.by_x += slope * scaled_;
     point.by_s += slope * point.x;
   }
 
@@ -135,14 +135,30 @@ std::optional<Status> descend(Mapping& mapping, const MappedPoint& start,
   MeritPath path(mapping, start, settings, power, settings.adaptive);
   std::optional<Status> status;
   Vector direction;
+  if (!settings.adaptive) {
+    while (!path.ends(monitor, status)) {
+      direction = -path.now().by_s;  // (12)
+      if (!path.search(direction, 1)) break;
+    }
+    return status;
+  }
+  // Where x nears 0 and F does not, (12) is of higher order than the error, and convergence is
+  // sublinear. A share of the gradient in x mends that, and still descends if it is small enough.
+  double share = 1;
   double first_step = 1;
   while (!path.ends(monitor, status)) {
-    direction = -path.now().by_s;  // (12)
-    if (!path.search(direction, first_step)) break;
-    if (!settings.adaptive) continue;
-    const auto change = path.now().by_s - path.previous().by_s;
+    direction = -path.now().by_s - share * path.now().by_x;
+    if (!path.search(direction, first_step, 0.01 * share)) {
+      share *= 0.25;
+      first_step = 1;
+      if (share < 1e-12) break;
+      continue;
+    }
+    const auto change = path.now().by_s + share * path.now().by_x - path.previous().by_s -
+                        share * path.previous().by_x;
     const double spectral = (path.now().x - path.previous().x).dot(change) / change.squaredNorm();
-    first_step = spectral > 0 ? std::clamp(spectral, 1e-3, 1e6) : 1;
+    first_step = spectral > 0 ? std::clamp(spectral, 0.01, 1e6) : 1;
+    share = std::min(1.1 * share, 1.0);
   }
   return status;
 }

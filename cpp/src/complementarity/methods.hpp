@@ -29,14 +29,6 @@ std::optional<Status> minimise_merit(Mapping& mapping, const MappedPoint& start,
                                      const methods::MeritLbfgs& settings, Monitor& monitor,
                                      int default_max_iter = merit_iteration_limit);
 
-/// What the conic interior-point method finds for an affine problem: a certificate z of
-/// infeasibility, or else a point x that is near a solution if M is monotone, and feasible if not.
-struct ConicFinding {
-  Vector x;
-  Vector z;
-};
-ConicFinding solve_as_conic(const ComplementarityProblem& problem, double tol);
-
 /// solve() for a valid problem, with memory that may serve the next solve too.
 Result solve_valid(const ComplementarityProblem& problem, const ComplementarityMethod& method,
                    const Options& options, NewtonSystem& system);

@@ -76,15 +76,16 @@ void NewtonSystem::set_blocks(const Cones& cones, const RowMatrix& J, const Smoo
   });
 }
 
-void NewtonSystem::factor_dense(const Cones& cones, const RowMatrix& J) {
+void NewtonSystem::factor_dense(const Cones& cones, const RowMatrix& J, const SmoothedRows& rows) {
   Matrix& matrix = dense_.matrix();
   matrix.setZero(J.rows, J.rows);
+  for (int i = 0; i < J.rows; ++i) {
+    for (int k = J.start[i]; k < J.start[i + 1]; ++k) matrix(i, J.column[k]) = J.value[k];
+  }
+  for (int j = 0; j < J.rows; ++j) rows.by_s.apply(cones, &matrix(0, j), &matrix(0, j));
+  // by_x is symmetric, and its columns are the faster way through.
   for_each_entry(
-      cones, ratio_, J.rows,
-      [&](int row) {
-        for (int k = J.start[row]; k < J.start[row + 1]; ++k) matrix(row, J.column[k]) = J.value[k];
-      },
-      // H is symmetric, and its columns are the faster way through.
+      cones, rows.by_x, J.rows, [](int) {},
       [&](int row, int col, double value) { matrix(col, row) += value; });
   dense_.factor();
 }
@@ -136,9 +137,9 @@ double NewtonSystem::solve(const Cones& cones, const RowMatrix& J, const Smoothe
     const double reached = iterate_with_blocks(std::max(limit, dense ? 0 : 60));
     if (reached <= tol) return reached;
   }
-  rows.ratio(cones, ratio_);
+  if (!dense) rows.ratio(cones, ratio_);
   if (dense) {
-    factor_dense(cones, J);
+    factor_dense(cones, J, rows);
   } else if (analyse_sparse(cones, J)) {
     sparse_.factor(matrix_.value.data());
   } else {
@@ -147,8 +148,8 @@ double NewtonSystem::solve(const Cones& cones, const RowMatrix& J, const Smoothe
   factoring_ = true;
   const auto substitute = [&](const double* v, double* z) {
     std::copy_n(v, n, z);
-    rows.divide(cones, z);
     if (dense) return dense_.solve(z);
+    rows.divide(cones, z);
     extended_.setZero();
     std::copy_n(z, n, extended_.data());
     sparse_.solve(extended_.data());

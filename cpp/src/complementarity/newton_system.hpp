@@ -10,7 +10,7 @@
 namespace soccore::detail {
 
 /// GMRES solves it. On a large problem the preconditioner starts as the cones' own blocks, and
-/// becomes the LU factors of J + by_s⁻¹·by_x once that has cost as much as a factorisation.
+/// becomes the matrix's LU factors once that has cost as much as a factorisation.
 class NewtonSystem {
  public:
   /// Starts a solve. The analysis of the last one is kept if the pattern stays the same.
@@ -22,7 +22,7 @@ class NewtonSystem {
 
  private:
   void set_blocks(const Cones& cones, const RowMatrix& J, const SmoothedRows& rows);
-  void factor_dense(const Cones& cones, const RowMatrix& J);
+  void factor_dense(const Cones& cones, const RowMatrix& J, const SmoothedRows& rows);
   /// Returns false when the factors would be too large.
   bool analyse_sparse(const Cones& cones, const RowMatrix& J);
 

@@ -1,4 +1,5 @@
 // Checks, and the choice of method.
+#include "complementarity/conic_form.hpp"
 #include "complementarity/methods.hpp"
 #include "support/check.hpp"
 
@@ -60,6 +61,9 @@ namespace {
 /// Beyond this size, a Jacobian by differences costs more than the descent method's whole run.
 constexpr int largest_difference_jacobian = 2000;
 
+/// SmoothingRun::first_smoothing, for a start that the user or another method gives.
+constexpr double warm_smoothing = 0.3;
+
 class ComplementarityRun {
  public:
   ComplementarityRun(const ComplementarityProblem& problem, NewtonSystem& system, Monitor& monitor,
@@ -70,6 +74,8 @@ class ComplementarityRun {
         result_(result),
         mapping_(problem, result, monitor.tol()),
         warm_(monitor.options().start.x.size() > 0) {}
+
+  double error() const { return mapping_.error(); }
 
   /// Evaluates the start, and returns false when F is not finite there.
   bool begin(double fill) {
@@ -88,7 +94,8 @@ class ComplementarityRun {
   }
 
   std::optional<Status> operator()(const methods::SmoothingNewton& settings) {
-    return smoothing_newton(mapping_, start_, settings, {warm_}, system_, monitor_);
+    return smoothing_newton(mapping_, start_, settings, {warm_ ? warm_smoothing : 0}, system_,
+                            monitor_);
   }
   std::optional<Status> operator()(const methods::Descent& settings) {
     return descend(mapping_, start_, settings, monitor_);
@@ -103,7 +110,12 @@ class ComplementarityRun {
     }
     if (newton(start_, {}, warm_)) return status_;
     if (status_ == Status::evaluation_error) return descend(mapping_, best(), {}, monitor_);
-    if (mapping_.affine() && interior_point()) return status_;
+    try {
+      if (mapping_.affine() && interior_point()) return status_;
+    } catch (const std::length_error&) {
+      monitor_.note("the conic form is too large to factor");
+      return descend(mapping_, best(), {}, monitor_);
+    }
     methods::SmoothingNewton regularised;
     regularised.function = methods::SmoothingNewton::Function::tang;
     if (newton(start_, regularised, false)) return status_;
@@ -120,27 +132,28 @@ class ComplementarityRun {
   /// Whether a method's outcome leaves nothing for another one to do.
   bool ends(std::optional<Status> status) {
     status_ = status;
-    if (result_.residuals.worst() <= monitor_.tol() || status == Status::time_limit) return true;
+    if (mapping_.error() <= monitor_.tol() || status == Status::time_limit) return true;
     return status == Status::stopped ||
            (status == Status::iteration_limit && monitor_.options().max_iter);
   }
 
   bool newton(const MappedPoint& from, const methods::SmoothingNewton& settings, bool warm) {
-    return ends(smoothing_newton(mapping_, from, settings, {warm, 15}, system_, monitor_));
+    return ends(smoothing_newton(mapping_, from, settings, {warm ? warm_smoothing : 0, 15}, system_,
+                                 monitor_));
   }
 
   bool interior_point() {
     monitor_.note("smoothing_newton has stalled; solving the conic form");
-    ConicFinding found = solve_as_conic(problem_, monitor_.tol());
-    if (found.z.size() > 0) {
-      result_.z = std::move(found.z);
+    ConicForm form(problem_, mapping_.units(start_.x, start_.s));
+    result_.z = form.find_certificate(monitor_.tol());
+    if (result_.z.size() > 0) {
       result_.method = "interior_point";
       status_ = Status::infeasible;
       return true;
     }
     // A small gap leaves x wrong by its square root along a cone's boundary, so Newton finishes.
-    MappedPoint point{std::move(found.x), {}};
-    return point.x.size() > 0 && mapping_.evaluate(point.x, point.s) && newton(point, {}, true);
+    MappedPoint point{form.minimise_gap(), {}};
+    return mapping_.evaluate(point.x, point.s) && newton(point, {}, true);
   }
 
   const ComplementarityProblem& problem_;
@@ -178,8 +191,8 @@ Result solve_valid(const ComplementarityProblem& problem, const ComplementarityM
   } catch (const TimeUp&) {
     status = Status::time_limit;
   }
-  const bool solved = result.residuals.worst() <= options.tol && status != Status::stopped;
-  if (solved || !status) status = monitor.stalled(result.residuals);
+  const bool solved = run.error() <= options.tol && status != Status::stopped;
+  if (solved || !status) status = monitor.stalled({0, 0, run.error()});
   monitor.finish(*status, status != Status::numerical_error
                               ? ""
                               : "Progress ended far from a solution. There may be none, or F may "

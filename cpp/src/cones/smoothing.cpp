@@ -3,6 +3,9 @@
 namespace soccore::detail {
 namespace {
 
+/// Eigenvalues of the linearisation are kept above this, so that their ratios can be factored.
+constexpr double least_slope = 1e-10;
+
 /// g = (b²λ² + 4μ²)^½ at one eigenvalue λ of x − s, with g − |bλ| free of cancellation.
 struct SmoothedRoot {
   double lambda, scaled, root, excess;
@@ -88,13 +91,14 @@ void SmoothingFunction::evaluate(const Cones& cones, double mu, const double* x,
 }
 
 void SmoothingFunction::linearise(const Cones& cones, double mu, double mu_change, const double* x,
-                                  const double* s, const double* value, double floor,
+                                  const double* s, const double* value, double proximity,
                                   SmoothedRows& rows) const {
   const double shift = kappa * mu;
   const double b = 1 - shift;
   const auto slope = [&](double gap, double root) {
-    return std::max(2 * shift + b * gap / root, floor);
+    return std::max(2 * shift + b * gap / root, least_slope);
   };
+  const auto damped = [&](const SmoothedRoot& g) { return g.minus() + proximity * g.plus(); };
   const auto by_mu = [&](const SmoothedRoot& g) {
     return (4 * mu - kappa * g.scaled * g.lambda) / g.root;
   };
@@ -102,14 +106,14 @@ void SmoothingFunction::linearise(const Cones& cones, double mu, double mu_chang
     return -value[i] - mu_change * (kappa * (x[i] + s[i]) - root_by_mu);
   };
   for (int i = 0; i < cones.zero; ++i) {
-    rows.by_x.rows[i] = std::max(nu * mu, floor);
+    rows.by_x.rows[i] = nu * mu + proximity;
     rows.by_s.rows[i] = 1;
     rows.rhs[i] = -value[i] - mu_change * nu * x[i];
   }
   for (int i = cones.zero; i < cones.zero + cones.nonneg; ++i) {
     const SmoothedRoot g(x[i] - s[i], b, mu);
-    rows.by_x.rows[i] = slope(g.minus(), g.root);
     rows.by_s.rows[i] = slope(g.plus(), g.root);
+    rows.by_x.rows[i] = slope(damped(g), g.root);
     rows.rhs[i] = rhs(i, by_mu(g));
   }
   for_each_soc(cones, [&](int index, int offset, auto size) {
@@ -121,8 +125,8 @@ void SmoothingFunction::linearise(const Cones& cones, double mu, double mu_chang
     const SmoothedRoot lower(v[0] - norm, b, mu);
     const SmoothedRoot upper(v[0] + norm, b, mu);
     const double roots = lower.root + upper.root;
-    rows.by_x.blocks[index] = {slope(upper.minus(), upper.root), slope(lower.minus(), lower.root),
-                               slope(lower.minus() + upper.minus(), roots)};
+    rows.by_x.blocks[index] = {slope(damped(upper), upper.root), slope(damped(lower), lower.root),
+                               slope(damped(lower) + damped(upper), roots)};
     rows.by_s.blocks[index] = {slope(upper.plus(), upper.root), slope(lower.plus(), lower.root),
                                slope(lower.plus() + upper.plus(), roots)};
     const double low = by_mu(lower);

@@ -34,9 +34,10 @@ struct SmoothingFunction {
   void evaluate(const Cones& cones, double mu, const double* x, const double* s, double* out) const;
 
   /// Linearises at (μ, x, s), where the function has `value`, for a step that changes μ by
-  /// `mu_change`. Eigenvalues are raised to `floor`, which acts as a proximal term.
+  /// `mu_change`. The step sees s + proximity·Δx in place of s, which keeps it short along the
+  /// directions that a singular problem leaves free.
   void linearise(const Cones& cones, double mu, double mu_change, const double* x, const double* s,
-                 const double* value, double floor, SmoothedRows& rows) const;
+                 const double* value, double proximity, SmoothedRows& rows) const;
 };
 
 }  // namespace soccore::detail

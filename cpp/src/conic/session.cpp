@@ -21,6 +21,7 @@ methods::InteriorPoint interior_settings(const ConicMethod& method) {
 void validate_start(const ConicProblem& problem, const Start& start) {
   if (start.x.size() > 0) require_size("start", start.x, problem.c.size());
   if (start.z.size() > 0) require_size("start.z", start.z, problem.b.size());
+  if (start.s.size() > 0) require_size("start.s", start.s, problem.b.size());
   require_finite("start", start.x);
   require_finite("start.z", start.z);
 }
@@ -49,8 +50,10 @@ std::optional<Status> ConicDriver::newton(const methods::SmoothingNewton& settin
 }
 
 Status ConicDriver::automatic(Monitor& monitor, const Start& start, Result& result) {
+  // With hardly any smoothing, Newton's method needs two or three steps while few cones change
+  // sides. When many do, the interior-point method takes over from the same start.
   if (start.x.size() > 0 && start.z.size() > 0) {
-    const auto status = newton({}, {true, 3, 12}, start, monitor, result);
+    const auto status = newton({}, {1e-2, 4, 12}, start, monitor, result);
     if (status) return *status;
   }
   const Status status = engine_.solve(monitor, result, &start);
@@ -59,7 +62,7 @@ Status ConicDriver::automatic(Monitor& monitor, const Start& start, Result& resu
   // Newton's steps need not stay inside the cones, and often finish what rounding has stopped.
   kept_.x = result.x;
   kept_.z = result.z;
-  const std::optional<Status> second = newton({}, {true, 8, 40}, kept_, monitor, result);
+  const std::optional<Status> second = newton({}, {1, 8, 40}, kept_, monitor, result);
   if (second == Status::solved) return *second;
   result.method = "interior_point";
   result.x = kept_.x;
@@ -75,7 +78,7 @@ void ConicDriver::solve(const Options& options, const Start& start, Result& resu
   vectors_stale_ = matrices_stale_ = false;
   if (const auto* settings = std::get_if<methods::SmoothingNewton>(&method_)) {
     const bool warm = start.x.size() > 0 && start.z.size() > 0;
-    if (const auto status = newton(*settings, {warm}, start, monitor, result))
+    if (const auto status = newton(*settings, {warm ? 0.3 : 0}, start, monitor, result))
       return monitor.finish(*status);
     const Status status =
         monitor.stalled({0, 0, std::max(result.residuals.worst(), 1e-3 * smoothing_.error())});
@@ -130,6 +133,7 @@ struct ConicSolver::State {
   State(ConicProblem problem, const ConicMethod& method, Options given)
       : session(std::move(problem), method), options(std::move(given)) {
     previous.x.resize(session.problem().c.size());
+    previous.s.resize(session.problem().b.size());
     previous.z.resize(session.problem().b.size());
   }
 
@@ -154,6 +158,7 @@ const Result& ConicSolver::solve() { return solve(state_->options.start); }
 
 const Result& ConicSolver::solve(const Result& start) {
   state_->previous.x = start.x;
+  state_->previous.s = start.s;
   state_->previous.z = start.z;
   return solve(state_->previous);
 }

@@ -39,16 +39,36 @@ struct MeritAverage {
   }
 };
 
-/// The μ that a full step reaches: μ₀β of (3.13), or its counterpart for the other schedule.
-double smoothing_target(const methods::SmoothingNewton& settings, double merit, double mu, int rows,
-                        double previous) {
-  double target = settings.smoothing * settings.reduction * std::min(merit, 1.0);
-  if (settings.schedule == methods::SmoothingNewton::Schedule::proportional) {
-    const double mean = std::max(std::sqrt(merit / (rows + 1)), mu);
-    target = settings.reduction * mean * std::min(1.0, std::pow(100 * mean, 0.5));
+/// Chooses the μ that a full step reaches.
+class SmoothingSchedule {
+ public:
+  SmoothingSchedule(const methods::SmoothingNewton& settings, int rows)
+      : settings_(settings), rows_(rows + 1) {}
+
+  double mean_residual(double merit, double mu) const {
+    return std::sqrt(std::max(merit - mu * mu, 0.0) / rows_);
   }
-  return std::max(std::min(target, previous), least_smoothing);
-}
+
+  double next(double merit, double mu) {
+    if (settings_.schedule == methods::SmoothingNewton::Schedule::quadratic) {  // μ₀β of (3.13)
+      last_ = std::min(last_, settings_.smoothing * settings_.reduction * std::min(merit, 1.0));
+      return std::max(last_, least_smoothing);
+    }
+    // μ falls faster the faster the last step converged, but not far below the residuals: there
+    // the function is too sharp for Newton's model.
+    const double off = mean_residual(merit, mu);
+    const double mean = std::max(off, mu);
+    const double rate = last_ == infinity ? 0.5 : std::min(mean / last_, 1.0);
+    last_ = mean;
+    const double share = std::min(settings_.reduction, std::pow(rate, 1.5));
+    return std::clamp(std::max(share * mu, 0.5 * rate * off), least_smoothing, mu);
+  }
+
+ private:
+  const methods::SmoothingNewton& settings_;
+  double rows_;
+  double last_ = infinity;
+};
 
 }  // namespace
 
@@ -57,16 +77,16 @@ std::optional<Status> iterate_smoothing(SmoothedSystem& system,
                                         const SmoothingRun& run, Monitor& monitor) {
   const bool quadratic = settings.schedule == methods::SmoothingNewton::Schedule::quadratic;
   double mu = settings.smoothing;
-  if (run.warm && !quadratic) {
+  if (run.first_smoothing > 0 && !quadratic) {
     const double mean = std::sqrt(system.try_step(0, 0) / (system.rows() + 1));
-    mu = std::max(std::min(mu, 0.3 * mean), least_smoothing);
+    mu = std::max(std::min(mu, run.first_smoothing * mean), least_smoothing);
   }
   double merit = mu * mu + system.try_step(mu, 0);
   system.accept();
   MeritAverage reference{merit};
   const double slope =
       2 * settings.sufficient_decrease * (1 - settings.smoothing * settings.reduction);
-  double target = mu;
+  SmoothingSchedule schedule(settings, system.rows());
   double step = 0;
   double milestone = infinity;
   for (int k = 0, milestone_at = 0;; ++k) {
@@ -83,7 +103,7 @@ std::optional<Status> iterate_smoothing(SmoothedSystem& system,
     if (norm < settings.stop_merit || k - milestone_at >= run.patience || k >= run.budget)
       return {};
 
-    target = smoothing_target(settings, merit, mu, system.rows(), quadratic ? target : mu);
+    const double target = schedule.next(merit, mu);
     if (!std::isfinite(merit) || !system.find_direction(mu, target - mu, norm)) return {};
     for (step = 1;; step *= settings.backtrack) {  // (3.10)
       if (step < shortest_newton_step) return {};
@@ -94,6 +114,13 @@ std::optional<Status> iterate_smoothing(SmoothedSystem& system,
     }
     mu = (1 - step) * mu + step * target;
     system.accept();
+    // A short step shows that μ has fallen too far all the same.
+    const double off = schedule.mean_residual(merit, mu);
+    if (!quadratic && step < 0.2 && 3 * off > 2 * mu) {
+      mu = std::min(3 * off, settings.smoothing);
+      merit = mu * mu + system.try_step(mu, 0);
+      reference = {merit};
+    }
     reference.add(merit, settings.averaging);
   }
 }

@@ -32,8 +32,8 @@ class SmoothedSystem {
 };
 
 struct SmoothingRun {
-  /// The start may be near a solution, so μ begins at the size of its residual.
-  bool warm = false;
+  /// For a start that may be near a solution, μ begins at this share of its mean residual.
+  double first_smoothing = 0;
   /// The run ends after this many iterations in which ‖H‖ has not halved.
   int patience = 40;
   /// It also ends after this many in all, so that another method can take over.

@@ -10,7 +10,7 @@ void ConicSmoothing::reserve(const ConicProblem& problem) {
        {&point_, &trial_point_, &direction_, &image_, &trial_image_, &change_, &best_, &error_}) {
     v->resize(n_ + m_);
   }
-  for (Vector* v : {&value_, &s_, &z_}) v->resize(m_);
+  for (Vector* v : {&value_, &s_, &z_, &lag_}) v->resize(m_);
   rows_.resize(problem.cones);
   ratio_.set_identity(problem.cones);
   krylov_.resize(n_ + m_, 6);
@@ -33,52 +33,77 @@ double ConicSmoothing::try_step(double mu, double step) {
   }
   z_ = z_weight_ * trial_point_.tail(m_);
   s_ = s_weight_ * trial_image_.tail(m_);
+  double lagging = 0;
+  trial_lag_share_ = (1 - step) * lag_share_;
+  if (trial_lag_share_ > 0) {
+    s_ -= s_weight_ * trial_lag_share_ * lag_;
+    lagging = s_weight_ * trial_lag_share_ * lag_.norm();
+  }
   function_.evaluate(scaled_->cones, mu, z_.data(), s_.data(), value_.data());
-  return z_weight_ * z_weight_ * trial_image_.head(n_).squaredNorm() + value_.squaredNorm();
+  return lagging * lagging + z_weight_ * z_weight_ * trial_image_.head(n_).squaredNorm() +
+         value_.squaredNorm();
 }
 
 void ConicSmoothing::accept() {
   point_.swap(trial_point_);
   image_.swap(trial_image_);
+  lag_share_ = trial_lag_share_;
+}
+
+void ConicSmoothing::substitute(const double* rhs, double* solution) {
+  for (int i = 0; i < n_ + m_; ++i) solution[i] = i < n_ ? rhs[i] : -rhs[i];
+  rows_.divide(scaled_->cones, solution + n_);
+  engine_->system().solve(solution);
 }
 
 /// With Δs = −AΔx, the rows of φ divided by by_s become AΔx − (by_s⁻¹by_x)Δz = −by_s⁻¹·rhs.
-bool ConicSmoothing::find_direction(double mu, double mu_change, double norm) {
+double ConicSmoothing::solve_linearised(double proximity, double allowed) {
   const Cones& cones = scaled_->cones;
   KktSystem& system = engine_->system();
-  function_.linearise(cones, mu, mu_change, z_.data(), s_.data(), value_.data(), 1e-10, rows_);
   // All rows are divided by the weight of z, which leaves the dual rows as they are stored.
   rows_.scale(cones, 1, s_weight_ / z_weight_);
   rows_.rhs /= z_weight_;
+  if (lag_share_ > 0) {
+    rows_.by_s.apply(cones, lag_.data(), work_.data());
+    rows_.rhs -= lag_share_ * work_.head(m_);
+  }
   rows_.ratio(cones, ratio_);
-  system.factor(ratio_, {0, 1e-10, 1e-10});
-  const auto substitute = [&](const double* rhs, double* solution) {
-    for (int i = 0; i < n_ + m_; ++i) solution[i] = i < n_ ? rhs[i] : -rhs[i];
-    rows_.divide(cones, solution + n_);
-    system.solve(solution);
-  };
+  const double shift = proximity * s_weight_ / z_weight_;
+  system.factor(ratio_, {shift, 1e-14, 1e-14});
   error_ << -image_.head(n_), rows_.rhs;
   substitute(error_.data(), direction_.data());
   multiply(direction_, change_);
 
   // The error is measured in H's own rows, where it will show.
-  const double allowed = std::max(1e-2 * std::min(norm, 1.0) * norm, 1e-3 * tol_) / z_weight_;
-  error_.head(n_) -= change_.head(n_);
+  error_.head(n_) -= change_.head(n_) + shift * direction_.head(n_);
   rows_.by_s.apply(cones, change_.data() + n_, work_.data());
   error_.tail(m_) -= work_.head(m_);
   rows_.by_x.apply(cones, direction_.data() + n_, work_.data());
   error_.tail(m_) -= work_.head(m_);
-  if (!error_.allFinite()) return false;
-  if (error_.lpNorm<Eigen::Infinity>() <= allowed) return true;
-  krylov_.refine(direction_, error_, allowed,
-                 [&](const double* error, double* step, double* image) {
-                   substitute(error, step);
-                   system.multiply(step, image);
-                   rows_.by_s.apply(cones, image + n_, image + n_);
-                   for (int i = n_; i < n_ + m_; ++i) image[i] = -image[i];
-                 });
+  if (!error_.allFinite()) return infinity;
+  double error = error_.lpNorm<Eigen::Infinity>();
+  if (error <= allowed) return error;
+  error = krylov_.refine(direction_, error_, allowed,
+                         [&](const double* rhs, double* step, double* image) {
+                           substitute(rhs, step);
+                           system.multiply(step, image);
+                           rows_.by_s.apply(cones, image + n_, image + n_);
+                           for (int i = n_; i < n_ + m_; ++i) image[i] = -image[i];
+                         });
   multiply(direction_, change_);
-  return true;
+  return error;
+}
+
+bool ConicSmoothing::find_direction(double mu, double mu_change, double norm) {
+  const double allowed = std::max(1e-2 * std::min(norm, 1.0) * norm, 1e-2 * tol_);
+  // Rounding swamps the system when its proximal term is too small, and refinement then fails.
+  for (;; least_proximity_ *= 100) {
+    const double proximity = std::max(1e-4 * std::min(norm, 1.0), least_proximity_);
+    function_.linearise(scaled_->cones, mu, mu_change, z_.data(), s_.data(), value_.data(),
+                        proximity, rows_);
+    const double error = z_weight_ * solve_linearised(proximity, allowed / z_weight_);
+    if (error <= std::max(allowed, 0.01 * norm) || least_proximity_ > 5e-6) return error < infinity;
+  }
 }
 
 void ConicSmoothing::write(const Vector& point) {
@@ -93,13 +118,14 @@ void ConicSmoothing::choose_weights(bool equilibrate, bool warm) {
   s_weight_ = equilibrate ? 1 : scaled_->primal_scale;
   z_weight_ = equilibrate ? 1 : scaled_->dual_scale;
   if (!equilibrate || !warm) return;
-  // A pair changes sides when its s and z cross, so they should be of one size.
+  // A pair changes sides when its s and z cross, so they should be of about one size. A little
+  // more weight on z favours the cones that were active.
   const int count = m_ - scaled_->cones.zero;
   const auto weight = [count](const Vector& v) {
     const double mean = v.tail(count).lpNorm<1>() / (count + 1);
     return std::clamp(1 / (mean + 1e-100), 1e-4, 1e4);
   };
-  s_weight_ = weight(image_);
+  s_weight_ = weight(image_) * 0.3;
   z_weight_ = weight(point_);
 }
 
@@ -136,6 +162,7 @@ std::optional<Status> ConicSmoothing::solve(const ConicProblem& problem, ConicEn
   result_ = &result;
   function_ = {smoothing_shift(settings), 0};
   tol_ = monitor.tol();
+  least_proximity_ = 1e-9;
 
   point_.setZero();
   if (start.x.size() > 0) point_.head(n_) = start.x / scaled.primal_scale;
@@ -144,7 +171,12 @@ std::optional<Status> ConicSmoothing::solve(const ConicProblem& problem, ConicEn
   multiply(point_, image_);
   image_.head(n_) += scaled.c;
   image_.tail(m_) += scaled.b;
-  choose_weights(settings.equilibrate, run.warm);
+  lag_share_ = start.s.size() > 0 && start.z.size() > 0;
+  for (int i = 0; i < m_ && lag_share_ > 0; ++i) {
+    const double lag = image_[n_ + i] - start.s[i] * scaled.row_scale[i] / scaled.primal_scale;
+    lag_[i] = i >= scaled.cones.zero && scaled.row_scale[i] > 0 && std::isfinite(lag) ? lag : 0;
+  }
+  choose_weights(settings.equilibrate, run.first_smoothing > 0);
   best_ = point_;
   best_error_ = infinity;
 

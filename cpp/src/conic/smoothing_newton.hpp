@@ -20,7 +20,7 @@ class ConicSmoothing final : private SmoothedSystem {
                               const methods::SmoothingNewton& settings, const SmoothingRun& run,
                               const Start& start, Monitor& monitor, Result& result);
 
-  /// A bound on that point's residuals which no scaling of the data hides.
+  /// That point's worst residual, or more where the data's units hide an error.
   double error() const { return best_error_; }
   /// assess_conic() for the last problem, in this memory.
   void assess(Result& result) { assess_conic(*problem_, result, work_); }
@@ -32,6 +32,10 @@ class ConicSmoothing final : private SmoothedSystem {
   bool find_direction(double mu, double mu_change, double norm) override;
   Verdict judge(double norm) override;
 
+  /// One pass through the factors, for a right-hand side in the rows of H.
+  void substitute(const double* rhs, double* solution);
+  /// Sets the direction, and returns the largest error that it leaves in the linearised rows.
+  double solve_linearised(double proximity, double allowed);
   void choose_weights(bool equilibrate, bool warm);
   /// (Pv_x + Aᵀv_z, −Av_x): the change of the dual residual and of s along v.
   void multiply(const Vector& v, Vector& out) const;
@@ -44,6 +48,7 @@ class ConicSmoothing final : private SmoothedSystem {
   Result* result_ = nullptr;
   SmoothingFunction function_;
   double tol_ = 0;
+  double least_proximity_ = 0;
   double s_weight_ = 1;  // H sees s and the dual quantities of the scaled problem times these
   double z_weight_ = 1;
   int n_ = 0;
@@ -53,6 +58,10 @@ class ConicSmoothing final : private SmoothedSystem {
   Vector image_, trial_image_, change_;     // (Px + c + Aᵀz, s)
   Vector value_;                            // φ at the point that was tried last
   Vector s_, z_;                            // its arguments
+  // A start's own s stays a variable until a full step, since it knows which cones were active.
+  Vector lag_;  // b − Ax − s at the start
+  double lag_share_ = 0;
+  double trial_lag_share_ = 0;
   Vector best_, error_, work_;
   double best_error_ = infinity;
   SmoothedRows rows_;

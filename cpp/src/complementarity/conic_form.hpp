@@ -1,0 +1,31 @@
+// An affine problem as min xᵀ(Mx + q) subject to Mx + q ∈ K and x ∈ K*.
+#pragma once
+
+#include "complementarity/units.hpp"
+#include "soccore/complementarity.hpp"
+#include "soccore/conic.hpp"
+
+namespace soccore::detail {
+
+class ConicForm {
+ public:
+  ConicForm(const ComplementarityProblem& problem, Units units);
+
+  /// A z ∈ K* with −Mᵀz ∈ K and qᵀz = −1, so that no x ∈ K* has Mx + q ∈ K; empty if none is found.
+  Vector find_certificate(double tol);
+  /// After that: a point near a solution if M is monotone, and a feasible one if not.
+  Vector minimise_gap();
+
+ private:
+  /// The rows of F and of x interleave by kind: zero, nonnegative twice, second-order twice.
+  int row_of_value(int i) const;
+  int row_of_variable(int i) const;
+
+  const ComplementarityProblem& problem_;
+  Units units_;
+  SparseMatrix M_;
+  ConicProblem conic_;
+  Vector point_;
+};
+
+}  // namespace soccore::detail
