@@ -28,8 +28,8 @@ TANG = {
     300: (11.1, 10.4, 11.1, 10.4, 10.9, 10.4),
 }
 
-#: Chen and Pan's Tables 1 to 6: n, N's density, cones, w, and the mean evaluations of their finished
-#: runs of Algorithm 3.1 and of FBMF. The last row is Algorithm 3.1 with β = 0.1.
+#: Chen and Pan's Tables 1 to 6: n, N's density, cones, w, and the mean evaluations in their
+#: finished runs of Algorithm 3.1 and of FBMF. The last row is Algorithm 3.1 with β = 0.1.
 CHEN_PAN = [
     ("A", 1000, 0.005, 10, 1, 23525, 3926),
     ("A", 1000, 0.005, 10, 10, 7098, 3995),

@@ -38,7 +38,7 @@ def siconos_text(problem: sc.FrictionProblem) -> str:
 
 
 def siconos(problem: sc.FrictionProblem, python: str, limit: float) -> tuple[float, str]:
-    """The time and name of the fastest method that reaches the tolerance, at its loosest setting."""
+    """The fastest method that reaches the tolerance, at its loosest setting, after its time."""
     best, name = math.inf, "none"
     # Siconos divides its error by ‖q‖ or more, where FCLIB divides by 1 + ‖q‖.
     loosest = TOLERANCE * (1 + 1 / float(np.linalg.norm(problem.q)))

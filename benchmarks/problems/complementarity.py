@@ -13,7 +13,7 @@ from soccore import Cones
 def chen_pan(
     n: int = 1000, density: float = 0.01, cones: int = 1, seed: int = 0
 ) -> tuple[Any, ...]:
-    """Chen and Pan (2007), section 4: M = NNᵀ, with an N of this density, and N and q in [−1, 1]."""
+    """Chen and Pan (2007), section 4: M = NNᵀ for an N of this density, with N and q in [−1, 1]."""
     rng = np.random.default_rng(seed)
     factor = rng.uniform(-1, 1, (n, n)) * (rng.random((n, n)) < density)
     if density < 0.03:

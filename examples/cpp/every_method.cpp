@@ -87,9 +87,8 @@ int main() try {
   const double tol = 1e-8;
   int count = misses("conic", conic(), tol, InteriorPoint(), SmoothingNewton());
   count += misses("nonlinear", nonlinear(), tol, NonlinearInteriorPoint(), Sl1qp());
-  count += misses("complementarity", complementarity(), tol, SmoothingNewton(), MeritLbfgs());
-  // This method uses no derivative, and gives a few digits only.
-  count += misses("complementarity", complementarity(), 1e-3, Descent());
+  count +=
+      misses("complementarity", complementarity(), tol, SmoothingNewton(), Descent(), MeritLbfgs());
   count += misses("friction", friction(), tol, Auto());
   count += misses("semi-infinite", semi_infinite(), tol, Exchange(), RegularizedExchange(),
                   LocalReduction());

@@ -6,6 +6,11 @@ namespace soccore {
 namespace detail {
 namespace {
 
+constexpr SmoothingRun warm_run{1e-2, 4, 12};
+constexpr SmoothingRun rescue_run{1, 8, 40};
+
+bool has_duals(const Start& start) { return start.x.size() > 0 && start.z.size() > 0; }
+
 /// The engine also scales the problem for the smoothing method.
 methods::InteriorPoint interior_settings(const ConicMethod& method) {
   methods::InteriorPoint settings;
@@ -37,7 +42,8 @@ void ConicDriver::invalidate(bool matrices) {
 }
 
 void ConicDriver::reserve() {
-  if (std::holds_alternative<methods::InteriorPoint>(method_)) return;
+  priming_ = true;
+  if (!std::holds_alternative<methods::Auto>(method_)) return;
   smoothing_.reserve(problem_);
   kept_.x.resize(problem_.c.size());
   kept_.z.resize(problem_.b.size());
@@ -52,9 +58,8 @@ std::optional<Status> ConicDriver::newton(const methods::SmoothingNewton& settin
 Status ConicDriver::automatic(Monitor& monitor, const Start& start, Result& result) {
   // With hardly any smoothing, Newton's method needs two or three steps while few cones change
   // sides. When many do, the interior-point method takes over from the same start.
-  if (start.x.size() > 0 && start.z.size() > 0) {
-    const auto status = newton({}, {1e-2, 4, 12}, start, monitor, result);
-    if (status) return *status;
+  if (!std::exchange(priming_, false) && has_duals(start)) {
+    if (const auto status = newton({}, warm_run, start, monitor, result)) return *status;
   }
   const Status status = engine_.solve(monitor, result, &start);
   if (status != Status::inaccurate && status != Status::numerical_error) return status;
@@ -62,7 +67,7 @@ Status ConicDriver::automatic(Monitor& monitor, const Start& start, Result& resu
   // Newton's steps need not stay inside the cones, and often finish what rounding has stopped.
   kept_.x = result.x;
   kept_.z = result.z;
-  const std::optional<Status> second = newton({}, {1, 8, 40}, kept_, monitor, result);
+  const std::optional<Status> second = newton({}, rescue_run, kept_, monitor, result);
   if (second == Status::solved) return *second;
   result.method = "interior_point";
   result.x = kept_.x;
@@ -77,9 +82,9 @@ void ConicDriver::solve(const Options& options, const Start& start, Result& resu
   if (vectors_stale_) engine_.load(problem_, matrices_stale_);
   vectors_stale_ = matrices_stale_ = false;
   if (const auto* settings = std::get_if<methods::SmoothingNewton>(&method_)) {
-    const bool warm = start.x.size() > 0 && start.z.size() > 0;
-    if (const auto status = newton(*settings, {warm ? 0.3 : 0}, start, monitor, result))
-      return monitor.finish(*status);
+    const SmoothingRun run{has_duals(start) ? 0.3 : 0};
+    const std::optional<Status> end = newton(*settings, run, start, monitor, result);
+    if (end) return monitor.finish(*end);
     const Status status =
         monitor.stalled({0, 0, std::max(result.residuals.worst(), 1e-3 * smoothing_.error())});
     return monitor.finish(status, status != Status::numerical_error
@@ -95,7 +100,6 @@ void ConicDriver::solve(const Options& options, const Start& start, Result& resu
 ConicSession::ConicSession(ConicProblem problem, const ConicMethod& method)
     : problem_(std::move(problem)), driver_(problem_, method) {
   convexity_.reserve(problem_.P);
-  driver_.reserve();
 }
 
 void ConicSession::update(const ConicSolver::Update& changes) {
@@ -132,6 +136,7 @@ Result solve(const ConicProblem& problem, const ConicMethod& method, const Optio
 struct ConicSolver::State {
   State(ConicProblem problem, const ConicMethod& method, Options given)
       : session(std::move(problem), method), options(std::move(given)) {
+    session.reserve();
     previous.x.resize(session.problem().c.size());
     previous.s.resize(session.problem().b.size());
     previous.z.resize(session.problem().b.size());

@@ -14,7 +14,7 @@ class ConicDriver {
 
   /// Says that the problem's data has changed since the last solve.
   void invalidate(bool matrices);
-  /// Allocates for the methods that a later solve may need, even if the first does not.
+  /// Has the first solve leave memory for both methods, so that no later one allocates.
   void reserve();
   void solve(const Options& options, const Start& start, Result& result);
 
@@ -28,6 +28,7 @@ class ConicDriver {
   ConicEngine engine_;
   ConicSmoothing smoothing_;
   Start kept_;
+  bool priming_ = false;
   bool vectors_stale_ = true;
   bool matrices_stale_ = true;
 };
@@ -38,6 +39,7 @@ class ConicSession {
   ConicSession(const ConicSession&) = delete;
   ConicSession& operator=(const ConicSession&) = delete;
 
+  void reserve() { driver_.reserve(); }
   void update(const ConicSolver::Update& changes);
   const Result& solve(const Options& options, const Start& start);
   const ConicProblem& problem() const { return problem_; }

@@ -100,8 +100,8 @@ std::optional<Status> iterate_smoothing(SmoothedSystem& system,
       milestone = norm;
       milestone_at = k;
     }
-    if (norm < settings.stop_merit || k - milestone_at >= run.patience || k >= run.budget)
-      return {};
+    const bool tired = k - milestone_at >= run.patience || k >= run.budget;
+    if (tired || norm < settings.stop_merit) return {};
 
     const double target = schedule.next(merit, mu);
     if (!std::isfinite(merit) || !system.find_direction(mu, target - mu, norm)) return {};

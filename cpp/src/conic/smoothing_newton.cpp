@@ -69,7 +69,10 @@ double ConicSmoothing::solve_linearised(double proximity, double allowed) {
   }
   rows_.ratio(cones, ratio_);
   const double shift = proximity * s_weight_ / z_weight_;
-  system.factor(ratio_, {shift, 1e-14, 1e-14});
+  KktTerms terms{shift, 1e-14, 1e-14};
+  terms.same_matrix = factored_;
+  system.factor(ratio_, terms);
+  factored_ = true;
   error_ << -image_.head(n_), rows_.rhs;
   substitute(error_.data(), direction_.data());
   multiply(direction_, change_);
@@ -162,6 +165,7 @@ std::optional<Status> ConicSmoothing::solve(const ConicProblem& problem, ConicEn
   result_ = &result;
   function_ = {smoothing_shift(settings), 0};
   tol_ = monitor.tol();
+  factored_ = false;
   least_proximity_ = 1e-9;
 
   point_.setZero();

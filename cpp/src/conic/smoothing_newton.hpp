@@ -51,6 +51,7 @@ class ConicSmoothing final : private SmoothedSystem {
   double least_proximity_ = 0;
   double s_weight_ = 1;  // H sees s and the dual quantities of the scaled problem times these
   double z_weight_ = 1;
+  bool factored_ = false;
   int n_ = 0;
   int m_ = 0;
 
