@@ -76,10 +76,10 @@ bool Mapping::linearise(const Vector& x, const Vector& s) {
 const Units& Mapping::affine_units() {
   if (units_) return *units_;
   Units units(jacobian_, cones());
-  // The part of q that lies in K asks nothing of x, however large it is.
-  const Vector q = problem_.q.cwiseProduct(units.row);
-  const double violation = (q - algebra::project(q, cones())).norm();
-  units.shrink(std::max(violation, 1e-6 * q.norm()) / std::sqrt(size_));
+  // The part of q that lies well inside K asks nothing of x, however large it is.
+  Vector q = problem_.q.cwiseProduct(units.row);
+  for_each_soc(cones(), [&](int, int offset, int) { q[offset] -= 1e-6 * std::abs(q[offset]); });
+  units.shrink((q - algebra::project(q, cones())).norm() / std::sqrt(size_));
   return units_.emplace(std::move(units));
 }
 

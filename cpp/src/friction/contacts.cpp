@@ -89,13 +89,13 @@ void Contacts::balance() {
   q = problem_.q.cwiseProduct(unit_);
   double approach = 0;
   for (int i = 0; i < count; ++i) {
-    approach = std::max(approach, -q[long{d} * i]);
+    const Local velocity(&q[long{d} * i], d);
+    approach = std::max(approach, 1e-6 * velocity.tangent() - velocity.normal);
     for (int k = start[i]; k < start[i + 1]; ++k) {
       const double scale = unit_[long{d} * i] * unit_[long{d} * column[k]];
       for (size_t l = 0; l < area; ++l) blocks[area * k + l] *= scale;
     }
   }
-  if (count > 0) approach = std::max(approach, 1e-6 * q.lpNorm<Eigen::Infinity>());
   size_ = approach > 1e-150 ? approach : 1;
   q /= size_;
   unit_ *= size_;
