@@ -111,7 +111,15 @@ def speed() -> Table:
                 ratios = [r[peer][0] / r[name][0] for r in races if r[peer] and r[name]]
                 row.append(f"{geometric_mean(ratios):.2f} ({min(ratios):.2f})" if ratios else "")
             rows.append(row + [""] * (7 - len(row)))
-    return ["problem", "solver", "passed", "ms", "iterations", "× SLSQP (worst)", "× IPOPT (worst)"], rows
+    return [
+        "problem",
+        "solver",
+        "passed",
+        "ms",
+        "iterations",
+        "× SLSQP (worst)",
+        "× IPOPT (worst)",
+    ], rows
 
 
 def hock_schittkowski() -> Table:

@@ -113,7 +113,9 @@ def ipopt_trajectory(steps: int, start: Any, bounds: Any, seconds: float) -> Pee
     x = ca.MX.sym("x", 10 * steps)
     states = ca.reshape(x, 10, steps)
     g = ca.Function("limits", [state], [limits]).map(steps)(states)
-    h = ca.Function("motion", [state, after], [motion]).map(steps - 1)(states[:, :-1], states[:, 1:])
+    h = ca.Function("motion", [state, after], [motion]).map(steps - 1)(
+        states[:, :-1], states[:, 1:]
+    )
     f = dt * ca.sum2(states[9, :] + flight.WEAR * states[9, :] ** 2)
     lo = bounds[0].copy()
     lo[8::10] = lo[9::10] = 0

@@ -65,7 +65,12 @@ def test_published_step_solves_the_papers_newton_equations(scaling):
     sc.solve(problem, InteriorPoint.published(scaling=scaling), start=x, callback=seen.append)
 
     def arrow(v):
-        return v[0] * np.eye(3) + np.outer(v, [1, 0, 0]) + np.outer([1, 0, 0], v) - np.diag([2 * v[0], 0, 0])
+        return (
+            v[0] * np.eye(3)
+            + np.outer(v, [1, 0, 0])
+            + np.outer([1, 0, 0], v)
+            - np.diag([2 * v[0], 0, 0])
+        )
 
     def quadratic(p):
         return 2 * arrow(p) @ arrow(p) - arrow(arrow(p) @ p)

@@ -15,7 +15,9 @@ PARTS = ("f", "grad", "g", "g_jac", "cones", "h", "h_jac", "hess", "bounds")
 
 
 def changed(problem, **changes):
-    return sc.NonlinearProblem(problem.n, **{name: getattr(problem, name) for name in PARTS} | changes)
+    return sc.NonlinearProblem(
+        problem.n, **{name: getattr(problem, name) for name in PARTS} | changes
+    )
 
 
 @each_method
@@ -115,7 +117,9 @@ def assert_matches_plain_callbacks(problem):
 def test_jax_adapter_works_in_double_precision_and_leaves_jax_as_it_was():
     jax = pytest.importorskip("jax")
     before = jax.numpy.ones(1).dtype
-    assert_matches_plain_callbacks(sc.NonlinearProblem.from_jax(3, cost, g=cone, cones=[3], h=curve))
+    assert_matches_plain_callbacks(
+        sc.NonlinearProblem.from_jax(3, cost, g=cone, cones=[3], h=curve)
+    )
     assert jax.numpy.ones(1).dtype == before
 
 
@@ -133,6 +137,8 @@ def test_casadi_adapter(kind):
 def test_casadi_adapter_keeps_sparsity():
     ca = pytest.importorskip("casadi")
     x = ca.SX.sym("x", 50)
-    problem = sc.NonlinearProblem.from_casadi(x, ca.sumsqr(x - 2), h=x[1:] - x[:-1] ** 2, bounds=(0.5, 3))
+    problem = sc.NonlinearProblem.from_casadi(
+        x, ca.sumsqr(x - 2), h=x[1:] - x[:-1] ** 2, bounds=(0.5, 3)
+    )
     assert problem.h_jac(np.ones(50)).nnz == 98
     assert sc.check_derivatives(problem, np.linspace(1, 2, 50))

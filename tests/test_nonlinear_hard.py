@@ -93,7 +93,9 @@ def test_no_interior(solve):
     assert_solved(fixed, [0, 0, 3])
     assert fixed.bound_duals == pytest.approx([-1, -2, 0], abs=1e-6)
     apex = affine("g", [[0, 0, 0], [1, 0, 0], [0, 1, 0]], 0)
-    assert_solved(solve([1.0, 1, 1], **quadratic(np.eye(3), [-1, -2, -3]), **apex, cones=[3]), [0, 0, 3])
+    assert_solved(
+        solve([1.0, 1, 1], **quadratic(np.eye(3), [-1, -2, -3]), **apex, cones=[3]), [0, 0, 3]
+    )
 
 
 def test_no_strict_complementarity(solve):
@@ -124,7 +126,8 @@ def test_linearisations_that_lead_away_from_feasibility(solve):
     """Wächter and Biegler's example (2000), which defeats a plain interior-point method."""
     result = solve(
         [-2.0, 1, 1],
-        **quadratic(np.zeros((3, 3)), [1, 0, 0]) | {"hess": lambda x, z, y: np.diag([-2 * y[0], 0, 0])},
+        **quadratic(np.zeros((3, 3)), [1, 0, 0])
+        | {"hess": lambda x, z, y: np.diag([-2 * y[0], 0, 0])},
         h=lambda x: [x[0] ** 2 - x[1] - 1, x[0] - x[2] - 0.5],
         h_jac=lambda x: [[2 * x[0], -1, 0], [1, 0, -1]],
         bounds=([None, 0, 0], None),

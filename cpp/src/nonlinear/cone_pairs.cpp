@@ -1,6 +1,5 @@
 #include "nonlinear/cone_pairs.hpp"
 
-#include "nonlinear/knob.hpp"
 #include "nonlinear/model.hpp"
 #include "support/memory.hpp"
 
@@ -23,8 +22,8 @@ bool ConePairs::share_frame(int index, int at, int size, const double* s, double
   const double along = tail_dot(axis, z, size);
   if (size > 2) {
     const double across = tail_dot(z, z, size) - along * along;
-    const bool off_apex = s[0] + norm > KNOB(offapex, 1) * (z[0] + along) && norm > KNOB(offaxis, 0.5) * s[0];
-    if (!follow_frames_ || !off_apex || across > KNOB(across, 0.1) * z[0] * z[0]) return false;
+    const bool off_apex = s[0] + norm > z[0] + along && norm > 0.5 * s[0];
+    if (!follow_frames_ || !off_apex || across > 0.1 * z[0] * z[0]) return false;
   }
   for (int i = 1; i < size; ++i) z[i] = along * axis[i];
   BlockSpectrum& block = H.blocks[index];

@@ -3,7 +3,6 @@
 #include <cmath>
 #include <numeric>
 
-#include "nonlinear/knob.hpp"
 #include "support/check.hpp"
 #include "support/memory.hpp"
 
@@ -66,12 +65,13 @@ void Curvature::update(const Vector& step, Vector& change) {
   const double found = step.dot(change);
   if (source_ == HessianSource::bfgs) {
     // The first step mostly sees the steepest curvature. So B₀ takes its scale from each of the
-    // first few in turn, and the earlier updates are made again.
-    if (sized_ && updates_ < KNOB(sizes, 20)) {
-      const double scale = std::clamp(found / step.squaredNorm(), KNOB(sizelo, 1e-3), 1e8);
-      if (found > 0 && (scale > KNOB(sizeup, 2) * first_scale_ || scale * KNOB(sizedown, 1.5) < first_scale_)) {
+    // first 20 that disagrees with it, and the earlier updates are made again.
+    if (sized_ && updates_ < 20) {
+      const double scale = std::clamp(found / step.squaredNorm(), 1e-3, 1e8);
+      if (found > 0 && (scale > 2 * first_scale_ || scale * 1.5 < first_scale_)) {
         dense_.reset(n_, first_scale_ = scale);
-        for (const auto& [early_step, early_change] : early_pairs_) dense_.update(early_step, early_change);
+        for (const auto& [early_step, early_change] : early_pairs_)
+          dense_.update(early_step, early_change);
       }
       early_pairs_.emplace_back(step, change);
     }

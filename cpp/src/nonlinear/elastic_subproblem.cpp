@@ -1,7 +1,5 @@
 #include "nonlinear/elastic_subproblem.hpp"
 
-#include "nonlinear/knob.hpp"
-
 namespace soccore::detail {
 namespace {
 
@@ -117,7 +115,8 @@ void ElasticSubproblem::load() {
   const auto add_constraints = [&](int first, int end) {
     for (int i = first; i < end; ++i) {
       rows.startVec(++row);
-      for (int k = J.start[i]; k < J.start[i + 1]; ++k) rows.insertBack(J.column[k], row) = -J.value[k];
+      for (int k = J.start[i]; k < J.start[i + 1]; ++k)
+        rows.insertBack(J.column[k], row) = -J.value[k];
       for (int k = 0; k < elastics_of[i]; ++k) rows.insertBack(elastic++, row) = k == 0 ? -1 : 1;
     }
   };
@@ -153,12 +152,13 @@ const Result* ElasticSubproblem::run_engine(const Vector& values, double penalty
   problem_.b.setZero(problem_.A.rows());
   for (int i = 0; i < J.rows; ++i) {
     // A distant bound is brought to just outside the trust region, where it does no harm.
-    problem_.b[stacked_row(i)] = now_.form.is_bound(i) ? std::min(values[i], 2 * radius) : values[i];
+    problem_.b[stacked_row(i)] =
+        now_.form.is_bound(i) ? std::min(values[i], 2 * radius) : values[i];
   }
   problem_.b[problem_.b.size() - n - 1] = radius;
   engine_.load(problem_, stale_);
   stale_ = false;
-  const Result& result = engine_.solve(KNOB(subtol, 1e-9));
+  const Result& result = engine_.solve(1e-9);
   return result.residuals.worst() < 1e-3 ? &result : nullptr;
 }
 

@@ -7,8 +7,8 @@
 
 namespace soccore::detail {
 
-/// The sum that the penalty multiplies in (2.6), for these values of the constraints. A cone's weight
-/// is at its first row.
+/// The sum that the penalty multiplies in (2.6), for these values of the constraints. A cone's
+/// weight is at its first row.
 double l1_violation(const Cones& cones, const Vector& values, const double* weights = nullptr);
 
 class ElasticSubproblem {

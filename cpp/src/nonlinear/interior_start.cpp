@@ -1,7 +1,6 @@
 #include "nonlinear/interior_start.hpp"
 
 #include "cones/blocks.hpp"
-#include "nonlinear/knob.hpp"
 
 namespace soccore::detail {
 
@@ -22,10 +21,25 @@ void start_cold(const Iterate& now, double mu, Vector& s, Vector& z) {
   s.setZero(now.values.size());
   z.setZero(s.size());
   for_each_cone(now.form.cones, [&](int at, int size) {
-    const double floor = now.form.is_bound(at) ? 1e-12 : KNOB(sfloor, 0.3) + 1e-6 * largest_entry(&now.values[at], size);
+    const double floor =
+        now.form.is_bound(at) ? 1e-12 : 0.3 + 1e-6 * largest_entry(&now.values[at], size);
     map_spectrum(&now.values[at], size, &s[at],
-                 [floor](double value) { return std::max(KNOB(sabs, 1) ? std::abs(value) : value, floor); });
-    map_spectrum(&s[at], size, &z[at], [mu](double value) { return mu / std::max(value, KNOB(zcap, 5)); });
+                 [floor](double value) { return std::max(std::abs(value), floor); });
+    map_spectrum(&s[at], size, &z[at], [mu](double value) { return mu / std::max(value, 5.0); });
+  });
+}
+
+void make_room(const Iterate& now, const Vector& ds, const Vector& dz, Vector& s, Vector& z) {
+  const auto depth = [&](const Vector& v, const Vector& direction) {
+    const Vector reached = v + direction;
+    const double outside = -smallest_eigenvalue(reached.data(), now.form.cones);
+    return std::clamp(outside, 0.0, 1e4 * (1 + largest_entry(now.point.x)));
+  };
+  const double s_depth = depth(s, ds);
+  const double z_depth = depth(z, dz);
+  for_each_cone(now.form.cones, [&](int at, int) {
+    if (!now.form.is_bound(at)) s[at] += s_depth;
+    z[at] += z_depth * std::min(1.0, (1 + s_depth) / s[at]);
   });
 }
 

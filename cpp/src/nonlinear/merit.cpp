@@ -1,7 +1,5 @@
 #include "nonlinear/merit.hpp"
 
-#include "nonlinear/knob.hpp"
-
 namespace soccore::detail {
 
 Merit::Merit(const Iterate& now, const ConePairs& pairs,
@@ -21,9 +19,9 @@ void Merit::update_penalty(const Vector& z, const Vector& dz, bool may_fall) {
   }
   for (int i = 0; i < z.size(); ++i) {
     if (now_.form.is_bound(i)) continue;
-    const double own = std::max(std::abs(z[i] + dz[i]), KNOB(pfloor, 1e-3) * largest);
-    const double needed = KNOB(pmargin, 1.2) * (adaptive_ ? own : largest) + 1e-8;
-    const double kept = may_fall ? needed + KNOB(pkeep, 0.2) * (penalties_[i] - needed) : penalties_[i];
+    const double own = std::max(std::abs(z[i] + dz[i]), 1e-3 * largest);
+    const double needed = 1.2 * (adaptive_ ? own : largest) + 1e-8;
+    const double kept = may_fall ? needed + 0.2 * (penalties_[i] - needed) : penalties_[i];
     penalties_[i] = std::max(needed, kept);
   }
 }

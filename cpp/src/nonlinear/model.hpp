@@ -55,7 +55,8 @@ class Model {
   bool uses_differences() const { return differenced_; }
   Stencil stencil() const { return stencil_; }
   /// Moves to the next more accurate stencil, or after the last one to shorter steps, and
-  /// differentiates `point` again. Returns false when neither helps, or no derivative comes from differences.
+  /// differentiates `point` again. Returns false when neither helps, or no derivative comes from
+  /// differences.
   bool refine_differences(ModelPoint& point);
   /// An estimate of the error that differences leave in the dual residual; 0 without them. It
   /// costs a second set of differences. `solved` needs residuals().dual plus this under tol.

@@ -1,7 +1,5 @@
 #include "nonlinear/newton_system.hpp"
 
-#include "nonlinear/knob.hpp"
-
 namespace soccore::detail {
 namespace {
 
@@ -56,15 +54,15 @@ bool NewtonSystem::factor(const Curvature& curvature, const RowMatrix& A, const 
   KktTerms terms;
   terms.indefinite = curvature.exact();
   terms.shift = least_shift;
-  terms.dual_regularisation = KNOB(dreg, 1e-9);
+  terms.dual_regularisation = 1e-8;
   for (bool first = true;; first = false) {
-    terms.primal_regularisation = terms.shift > 0 ? std::min(1e-9, 1e-2 * terms.shift) : KNOB(preg, 1e-9);
+    terms.primal_regularisation = terms.shift > 0 ? std::min(1e-9, 1e-2 * terms.shift) : 1e-9;
     const KktReport report = kkt_.factor(H, terms);
     if (report.extra_negative == 0 || !terms.indefinite) break;
     // Too few negative pivots can only come from rounding, in dependent equalities.
     if (report.extra_negative < 0) terms.dual_regularisation *= 10;
-    const double remembered = last_shift_ > 0 ? last_shift_ / KNOB(sdown, 3) : 1e-4;
-    terms.shift *= last_shift_ > 0 ? KNOB(sup, 4) : 10;
+    const double remembered = last_shift_ > 0 ? last_shift_ / 3 : 1e-4;
+    terms.shift *= last_shift_ > 0 ? 4 : 10;
     if (first) terms.shift = std::max(terms.shift, remembered);
     if (!(terms.shift < 1e30)) return false;
   }

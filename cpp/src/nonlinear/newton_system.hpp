@@ -38,6 +38,7 @@ class ActiveSetNewton {
   bool improve(const Iterate& now, Vector& step, Vector& duals, double least_shift = 0);
   /// Adds the second-order correction for the iterate's trial point, by the last factors.
   void correct(const Iterate& now, const Vector& duals, Vector& step);
+  double shift() const { return system_.shift(); }
 
  private:
   void split(const Cones& cones, const Vector& duals);

@@ -14,7 +14,8 @@ Vector shortfall(const Model& model, const ModelPoint& point) {
   const Eigen::Index rows = point.g.size();
   Vector r(rows + point.h.size());
   for (Eigen::Index i = 0; i < r.size(); ++i) r[i] = i < rows ? -point.g[i] : -point.h[i - rows];
-  for_each_cone(model.problem().cones, [&](int at, int size) { project_block(&r[at], size, &r[at]); });
+  for_each_cone(model.problem().cones,
+                [&](int at, int size) { project_block(&r[at], size, &r[at]); });
   return r;
 }
 
@@ -67,7 +68,8 @@ class ElasticProblem {
       };
     };
     if (rows_ > 0) add(problem.g, problem.g_jac, &ModelPoint::g, &ModelPoint::g_jac, n_);
-    if (equalities > 0) add(problem.h, problem.h_jac, &ModelPoint::h, &ModelPoint::h_jac, n_ + rows_);
+    if (equalities > 0)
+      add(problem.h, problem.h_jac, &ModelPoint::h, &ModelPoint::h_jac, n_ + rows_);
     if (model.problem().hess) {
       problem.hess = [this](const Vector& v, const Vector& z, const Vector& y) {
         return AnyMatrix(hessian(v.head(n_), {z, y, {}}));
@@ -161,11 +163,13 @@ double absolute_violation(const Model& model, const ModelPoint& point) {
 std::optional<Status> restore(Run& run, Iterate& now, double target) {
   Model& model = run.model;
   const int n = model.problem().n;
-  while (model.stencil() == Stencil::forward && now.refine_differences()) {}
+  while (model.stencil() == Stencil::forward && now.refine_differences()) {
+  }
   // A fixed, irregular nudge leaves a maximum or saddle of the violation, such as 0 for ‖x‖² = 1.
   Vector nudge(n);
   const double size = std::min(1e-3, absolute_violation(model, now.point));
-  for (int j = 0; j < n; ++j) nudge[j] = size * (1 + std::abs(now.point.x[j])) * std::sin(1 + 2.4 * j);
+  for (int j = 0; j < n; ++j)
+    nudge[j] = size * (1 + std::abs(now.point.x[j])) * std::sin(1 + 2.4 * j);
   ModelPoint point = now.try_step(nudge) && model.differentiate(now.trial) ? now.trial : now.point;
 
   // Each round measures r in units of the violation that it starts from.

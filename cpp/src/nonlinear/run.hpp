@@ -12,8 +12,8 @@ namespace soccore::detail {
 inline constexpr double unbounded_objective = -1e20;
 
 /// Sees a method's start and each iterate after it. Returns the limit that ends the run, if any.
-using Observer =
-    std::function<std::optional<Status>(const ModelPoint&, const Residuals&, double step, double mu)>;
+using Observer = std::function<std::optional<Status>(const ModelPoint&, const Residuals&,
+                                                     double step, double mu)>;
 
 class Run {
  public:
@@ -61,12 +61,18 @@ class Run {
 
 // The methods. A start with multipliers is a warm one.
 
-Status interior_point(Run& run, const methods::NonlinearInteriorPoint& settings, const Start& start);
+Status interior_point(Run& run, const methods::NonlinearInteriorPoint& settings,
+                      const Start& start);
 Status sl1qp(Run& run, const methods::Sl1qp& settings, const Start& start);
 
 /// Minimises the distance of the constraints from their cones, and moves the iterate there. Returns
 /// nothing once the violation is under `target`, and else the status that ends the run.
 std::optional<Status> restore(Run& run, Iterate& now, double target);
+
+/// The largest eigenvalue that s and z have in common: 0 for a complementary pair.
+double overlap(const Cones& cones, const Vector& s, const Vector& z);
+/// Offers the points of a few active-set steps, for an iterate about this far from a solution.
+void polish(Run& run, Iterate& now, Vector duals, double distance);
 
 /// Returns `unbounded` if going on along the iterate's last step shows that, and else nothing, or
 /// the status of a restoration phase that it needed.

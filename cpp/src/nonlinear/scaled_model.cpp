@@ -1,7 +1,6 @@
 #include "nonlinear/scaled_model.hpp"
 
 #include "cones/blocks.hpp"
-#include "nonlinear/knob.hpp"
 
 namespace soccore::detail {
 namespace {
@@ -9,7 +8,7 @@ namespace {
 /// A steep function is scaled down. A flat one is scaled up only if it is small too, because a
 /// start may happen to lie near a stationary point.
 double balancing_scale(double slope, double value) {
-  const double steepest = KNOB(steep, 100);
+  constexpr double steepest = 100;
   constexpr double flattest = 0.1;
   if (slope > steepest) return std::max(steepest / slope, 1e-30);
   const double size = std::max(slope, value);

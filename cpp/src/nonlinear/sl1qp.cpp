@@ -1,11 +1,9 @@
 // Yasuda's Sl1QP algorithm with a trust region for nonlinear second-order cone programs (2013),
 // Algorithm 1. The penalty is steered as by Byrd, Nocedal and Waltz (2008), and the second-order
 // correction is Fletcher's (1982).
-#include <cstdio>
 
 #include "nonlinear/elastic_subproblem.hpp"
 #include "nonlinear/interior_start.hpp"
-#include "nonlinear/knob.hpp"
 #include "nonlinear/newton_system.hpp"
 #include "nonlinear/run.hpp"
 
@@ -80,7 +78,8 @@ class TrustRegionMethod {
   double noise() const {
     double size = 1 + std::abs(now_.objective());
     for (int i = 0; i < duals_.size(); ++i) {
-      if (!now_.form.is_bound(i)) size += weights_[i] * (1 + std::min(std::abs(now_.values[i]), 1e4));
+      if (!now_.form.is_bound(i))
+        size += weights_[i] * (1 + std::min(std::abs(now_.values[i]), 1e4));
     }
     return 1e-14 * size;
   }
@@ -98,6 +97,7 @@ class TrustRegionMethod {
       if (settings_.steering) steer(negligible);
     }
     refined_ = linear_violation(step_) <= negligible && refine_step();
+    if (!refined_ && now_.curvature.exact()) extend_step();
     if (!settings_.steering) blocked_ = predicted(step_) <= noise() ? blocked_ + 1 : 0;
     if (linear_violation(step_) <= std::max(negligible, 0.5 * violation(now_.values))) blocked_ = 0;
     return true;
@@ -111,11 +111,11 @@ class TrustRegionMethod {
     for (int i = 0; i < duals_.size(); ++i) {
       if (!now_.form.is_bound(i)) largest = std::max(largest, std::abs(duals_[i]));
     }
-    const double kept = ++lowerings_ < 100 ? KNOB(qfall, 0.5) : 1;
-    const double least = std::max(KNOB(qfloor, 1e-3) * largest, KNOB(qleast, 1e-2));
-    penalty_ = std::max({KNOB(qhead, 4) * largest, least, kept * penalty_});
+    const double kept = ++lowerings_ < 100 ? 0.5 : 1;
+    const double least = std::max(1e-3 * largest, 1e-2);
+    penalty_ = std::max({4 * largest, least, kept * penalty_});
     for (int i = 0; i < duals_.size(); ++i) {
-      weights_[i] = std::max({KNOB(qmargin, 1.5) * std::abs(duals_[i]), least, kept * weights_[i]});
+      weights_[i] = std::max({1.5 * std::abs(duals_[i]), least, kept * weights_[i]});
     }
   }
 
@@ -126,12 +126,13 @@ class TrustRegionMethod {
     if (!subproblem_.solve_feasibility(radius_, other_)) return;
     const double least = linear_violation(other_);
     blocked_ = present - least < 1e-3 * present * std::min(1.0, radius_) ? blocked_ + 1 : 0;
-    const double wanted = least <= negligible ? negligible : present - KNOB(qshare, 0.3) * (present - least) + negligible;
+    const double wanted =
+        least <= negligible ? negligible : present - 0.3 * (present - least) + negligible;
     const auto suffices = [&] {
       return left <= wanted && predicted(step_) >= 0.1 * penalty_ * (present - left);
     };
     for (int raises = 0; raises < 6 && penalty_ < largest_penalty && !suffices(); ++raises) {
-      penalty_ *= KNOB(qup, 5);
+      penalty_ *= 5;
       weights_.setConstant(penalty_);
       if (!subproblem_.solve(now_.values, penalty_, radius_, step_, duals_)) return;
       left = linear_violation(step_);
@@ -145,10 +146,20 @@ class TrustRegionMethod {
     if (!exact && subproblem_.radius_shift() > 0) return false;
     other_ = step_;
     Vector duals = duals_;
-    for (int round = 0; round < KNOB(qrounds, 6); ++round) {
+    double shift = subproblem_.radius_shift();
+    for (int round = 0; round < 8; ++round) {
       const Vector previous = other_;
-      if (!newton_.improve(now_, other_, duals, subproblem_.radius_shift())) return false;
-      if ((other_ - previous).norm() <= 1e-4 * other_.norm()) break;
+      if (!newton_.improve(now_, other_, duals, shift)) return false;
+      const double length = other_.norm();
+      if (exact && length > radius_) {
+        // Raise the curvature along the step by as much as the step is too long.
+        now_.curvature.multiply(other_, image_);
+        shift = newton_.shift();
+        shift +=
+            std::abs(other_.dot(image_) / (length * length) + shift) * (1.3 * length / radius_ - 1);
+      } else if ((other_ - previous).norm() <= 1e-4 * length) {
+        break;
+      }
     }
     // The furthest point towards it that lies in the trust region and improves the model.
     other_ -= step_;
@@ -164,9 +175,15 @@ class TrustRegionMethod {
       duals_ += share * (duals - duals_);
       for_each_cone(now_.form.cones,
                     [&](int at, int size) { project_block(&duals_[at], size, &duals_[at]); });
-      return share == 1;
+      return true;
     }
     return false;
+  }
+
+  /// A shifted Hessian shortens the step, so it doubles for as long as the true model improves.
+  void extend_step() {
+    while (2 * step_.norm() <= radius_ && predicted(2 * step_) > predicted(step_) + 1e3 * noise())
+      step_ *= 2;
   }
 
   /// Step 2, and the move of Step 3. Returns the ratio r.
@@ -182,7 +199,7 @@ class TrustRegionMethod {
     };
     double ratio = ratio_of(step_);
     const double plain = ratio;
-    if (settings_.second_order_correction && ratio < KNOB(qsoc, 0.7) && ratio > -infinity && correct_step()) {
+    if (settings_.second_order_correction && ratio < 0.7 && ratio > -infinity && correct_step()) {
       ModelPoint first = now_.trial;
       ratio = ratio_of(other_);
       if (ratio < plain && plain > settings_.accept_ratio) {
@@ -190,7 +207,6 @@ class TrustRegionMethod {
         ratio = ratio_of(step_);
       }
     }
-    if (KNOB(trace, 0)) std::printf("   step %.2e pred %.2e ratio %.2e %.2e refined %d penalty %.1e lin %.1e\n", step_.norm(), expected, plain, ratio, refined_, penalty_, linear_violation(step_)), std::fflush(stdout);
     return ratio > settings_.accept_ratio && !now_.accept(duals_) ? -infinity : ratio;
   }
 
@@ -255,9 +271,9 @@ class TrustRegionMethod {
   Vector weights_;  // each constraint's penalty in f_ρ, at its first row
   double penalty_, radius_;
   double target_ = infinity;  // the violation that the last restoration had to reach
-  bool refined_ = false;      // whether the step is Newton's own
+  bool refined_ = false;      // whether Newton's method had a share in the step
   int blocked_ = 0;           // iterations in a row that could gain no feasibility
-  int cramped_ = 0;  // iterations in a row with a tiny radius
+  int cramped_ = 0;           // iterations in a row with a tiny radius
   int lowerings_ = 0;
   int recoveries_ = 0;
   int restarts_ = 0;
@@ -270,7 +286,8 @@ Status sl1qp(Run& run, const methods::Sl1qp& settings, const Start& start) {
   // A logarithm or root may be undefined on the bound itself.
   if (!point) point = run.begin(inside_bounds(run.model, start.x, 1e-2));
   if (!point) return Status::evaluation_error;
-  return TrustRegionMethod(run, settings, std::move(*point)).solve({start.z, start.y, start.bound_duals});
+  return TrustRegionMethod(run, settings, std::move(*point))
+      .solve({start.z, start.y, start.bound_duals});
 }
 
 }  // namespace soccore::detail

@@ -48,7 +48,8 @@ Status run_methods(Run& run, const NonlinearMethod& method, const Start& start,
                       second == Status::iteration_limit;
   if (!failed) return second;
   if (first != Status::locally_infeasible) {
-    return first == Status::inaccurate || second == Status::evaluation_error ? run.stalled() : second;
+    return first == Status::inaccurate || second == Status::evaluation_error ? run.stalled()
+                                                                             : second;
   }
   ModelPoint point;
   point.x = reached.x;
@@ -111,14 +112,17 @@ Result solve(const NonlinearProblem& problem, const NonlinearMethod& method,
   run.write(result);
   std::string message;
   if (status == Status::evaluation_error) {
-    message = join(run.undefined, " is NaN or infinite at the start. Start where the functions "
+    message = join(run.undefined,
+                   " is NaN or infinite at the start. Start where the functions "
                    "and their derivatives are defined, or add bounds that keep x there.");
   } else if (status == Status::inaccurate && model.uses_differences()) {
-    message = "Finite differences limit the accuracy to under 1e-5 but above tol. Give the "
-              "derivatives, or accept a larger tol.";
+    message =
+        "Finite differences limit the accuracy to under 1e-5 but above tol. Give the "
+        "derivatives, or accept a larger tol.";
   } else if (status == Status::numerical_error) {
-    message = "Progress ended far from a solution. Check the derivatives with check_derivatives, "
-              "rescale the variables, or try another start.";
+    message =
+        "Progress ended far from a solution. Check the derivatives with check_derivatives, "
+        "rescale the variables, or try another start.";
   }
   monitor.finish(status, message);
   return result;
