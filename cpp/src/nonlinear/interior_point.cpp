@@ -154,8 +154,8 @@ class BarrierMethod {
       std::fill_n(pairs_.H.rows.data(), cones.zero, attempt == 0 ? 1e-12 : 1e-8);
       const double scale = 1 + largest_entry(now_.point.x);
       const double shift = attempt < 2 ? 0 : (attempt == 2 ? 1e-4 : 1) / scale;
-      if (!system_.factor(now_.curvature, *rows_, cones, pairs_.H, std::max(shift, damping_)))
-        break;
+      const double least_shift = std::max(shift, damping_);
+      if (!system_.factor(now_.curvature, *rows_, cones, pairs_.H, least_shift)) break;
       for (const bool corrected : {true, false}) {
         if (corrected && !predicts) continue;
         corrected ? predict_barrier() : pairs_.centre(s_, z_, mu(), centring_);
@@ -188,9 +188,10 @@ class BarrierMethod {
     for (int i = 0; i < now_.form.cones.zero; ++i) {
       trial_z_[i] = z_[i] + (settings_.adaptive ? length : 1) * step.z[i];
     }
-    if (settings_.adaptive) merit_.reset_slacks(now_.trial_values, trial_s_);
-    if (settings_.adaptive && primal_error(now_.trial_values, trial_s_) > worst_allowed_)
-      return infinity;
+    if (settings_.adaptive) {
+      merit_.reset_slacks(now_.trial_values, trial_s_);
+      if (primal_error(now_.trial_values, trial_s_) > worst_allowed_) return infinity;
+    }
     return merit_.value(now_.trial_objective(), now_.trial_values, trial_s_, trial_z_, mu());
   }
 
@@ -238,9 +239,11 @@ class BarrierMethod {
       const double bound = start + settings_.armijo * length * std::min(slope_, 0.0) + noise;
       const double merit = try_length(step_, length);
       const bool corrects = settings_.second_order_correction && length == first && m_ > 0;
-      if (merit <= bound
-              ? take_trial()
-              : corrects && merit < infinity && correct_second_order(length, merit, bound)) {
+      bool moved = merit <= bound && take_trial();
+      if (corrects && merit > bound && merit < infinity) {
+        moved = correct_second_order(length, merit, bound);
+      }
+      if (moved) {
         if (settings_.adaptive) adapt_damping(length / first);
         return length;
       }
@@ -288,8 +291,8 @@ class BarrierMethod {
     if (now_.refine_differences()) return std::nullopt;
     const bool feasible = run_.residuals().primal <= run_.tol;
     if (settings_.adaptive && run_.best_error() < inaccurate_tol) polish(run_, now_, z_, 1e-4);
-    if (++recoveries_ > 12 || run_.best_error() <= (restarts_ > 0 ? 100 : 1) * run_.tol)
-      return run_.stalled();
+    const double good_enough = (restarts_ > 0 ? 100 : 1) * run_.tol;
+    if (++recoveries_ > 12 || run_.best_error() <= good_enough) return run_.stalled();
     if (feasible || !run_.may_restore) {
       if (++restarts_ > 2) return run_.stalled();
     } else {
@@ -317,7 +320,7 @@ class BarrierMethod {
   ConePairs pairs_;
   Merit merit_;
   BarrierRule barrier_;
-  NewtonSystem system_;
+  LagrangianSystem system_;
   const RowMatrix* rows_ = nullptr;
   int n_, m_;
   Vector s_, z_, trial_s_, trial_z_;

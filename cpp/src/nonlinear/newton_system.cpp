@@ -43,13 +43,14 @@ Matrix small_inverse(Matrix matrix) {
 
 }  // namespace
 
-void NewtonSystem::analyse_if_changed(const RowMatrix& P, const RowMatrix& A, const Cones& cones) {
+void LagrangianSystem::analyse_if_changed(const RowMatrix& P, const RowMatrix& A,
+                                          const Cones& cones) {
   const bool P_changed = take_pattern(P, P_pattern_);
   if (take_pattern(A, A_pattern_) || P_changed) kkt_.analyse(P, A, cones);
 }
 
-bool NewtonSystem::factor(const Curvature& curvature, const RowMatrix& A, const Cones& cones,
-                          const ConeOperator& H, double least_shift) {
+bool LagrangianSystem::factor(const Curvature& curvature, const RowMatrix& A, const Cones& cones,
+                              const ConeOperator& H, double least_shift) {
   analyse_if_changed(curvature.matrix(), A, cones);
   KktTerms terms;
   terms.indefinite = curvature.exact();
@@ -73,7 +74,7 @@ bool NewtonSystem::factor(const Curvature& curvature, const RowMatrix& A, const 
 }
 
 /// With C = √σ·I + LRᵀ, CCᵀ = σI + LNᵀ + NLᵀ for N = √σ·R + ½L·RᵀR. The basis is [L N].
-void NewtonSystem::factor_low_rank(const Curvature& curvature, int size) {
+void LagrangianSystem::factor_low_rank(const Curvature& curvature, int size) {
   const Kernels& dense = kernels();
   const Matrix& left = curvature.left();
   const Matrix& right = curvature.right();
@@ -104,7 +105,7 @@ void NewtonSystem::factor_low_rank(const Curvature& curvature, int size) {
   inverse_ = small_inverse(std::move(capacitance));
 }
 
-double NewtonSystem::solve(const Vector& rhs, Vector& solution, double tol) {
+double LagrangianSystem::solve(const Vector& rhs, Vector& solution, double tol) {
   const double residual = kkt_.solve_refined(rhs, solution, tol);
   const int rank = static_cast<int>(basis_.cols());
   if (rank == 0) return residual;

@@ -7,7 +7,7 @@
 
 namespace soccore::detail {
 
-class NewtonSystem {
+class LagrangianSystem {
  public:
   /// Adds a multiple of I to the curvature, from `least_shift` up, until it is positive definite
   /// where the constraints leave x free. Returns false when none serves. The arguments must stay
@@ -43,7 +43,7 @@ class ActiveSetNewton {
  private:
   void split(const Cones& cones, const Vector& duals);
 
-  NewtonSystem system_;
+  LagrangianSystem system_;
   ConeOperator H_;
   Vector slack_, dual_, gradient_, rhs_, solution_;
 };

@@ -51,13 +51,15 @@ std::optional<Status> follow_ray(Run& run, const Iterate& now, Vector step) {
     found = follow(run, now.point, step, far);
   }
   if (!found) return std::nullopt;
-  if (far_violation(run.model, far, now.point) > run.tol) {
+  double violation = far_violation(run.model, far, now.point);
+  if (violation > run.tol) {
     Iterate feasible = now;
     if (const auto status = restore(run, feasible, 0)) return status;
     if (!follow(run, feasible.point, step, far)) return std::nullopt;
-    if (far_violation(run.model, far, feasible.point) > run.tol) return std::nullopt;
+    violation = far_violation(run.model, far, feasible.point);
+    if (violation > run.tol) return std::nullopt;
   }
-  run.keep(far, {}, {std::min(run.model.violation(far), run.tol), infinity, infinity});
+  run.keep(far, {}, {violation, infinity, infinity});
   return Status::unbounded;
 }
 

@@ -10,6 +10,7 @@ Run::Run(Model& evaluator, double tolerance, Observer observer)
 std::optional<ModelPoint> Run::begin(const Vector& x) {
   idle_ = 0;
   reference_ = infinity;
+  differences_exhausted_ = false;
   last_x_ = x;
   far_ = 1e3 * (1 + largest_entry(x));
   if (best_.x.size() == 0) {

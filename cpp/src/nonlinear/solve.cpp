@@ -103,7 +103,7 @@ Result solve(const NonlinearProblem& problem, const NonlinearMethod& method,
     status = run_methods(run, method, start, [&](const char* name) {
       const bool spent = options.max_iter && result.iterations >= *options.max_iter;
       if (spent && !result.method.empty()) return false;
-      monitor.begin(name, 1000);
+      monitor.begin(name, problem.hess ? 1000 : 3000);
       return true;
     });
   } catch (const TimeUp&) {
