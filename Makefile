@@ -13,6 +13,8 @@ export CMAKE_BUILD_PARALLEL_LEVEL := $(JOBS)
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 # The tests run on the installed wheel, never on the sources.
 unexport PYTHONPATH
+# Packages are installed without bytecode, and compile only the modules that are used, once.
+unexport PYTHONDONTWRITEBYTECODE
 
 # Folders are listed too, so that removing a file also counts as a change.
 SOURCES := CMakeLists.txt pyproject.toml \
