@@ -144,7 +144,7 @@ def auto_tables(seeds: int, peer_seeds: int) -> tuple[str, str]:
                 lambda data=data: sc.solve(
                     thesis.random_problem(data), start=data["start"], threads=1
                 ),
-                repeats=2,
+                repeats=1,
             )
             results.append(result)
             times.append(seconds)

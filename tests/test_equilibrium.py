@@ -78,6 +78,14 @@ def test_published_methods_take_the_iterations_of_table_5_4(r):
     assert full.iterations > 3 * sqp.iterations
 
 
+@pytest.mark.parametrize("seed", [22, 44])
+def test_the_published_method_recovers_when_bfgs_outgrows_the_curvature(seed):
+    data = thesis.random_data([10] * 10, seed)
+    problem = thesis.random_problem(data)
+    result = solved(problem, Sqp.published(), start=data["start"], tol=1e-6, max_iter=200)
+    assert result.objective == pytest.approx(solved(problem).objective, abs=1e-5)
+
+
 @pytest.mark.parametrize("name", thesis.TABLE_5_2)
 def test_auto_halves_the_iterations_of_table_5_2(name):
     sizes, published, _ = thesis.TABLE_5_2[name]

@@ -74,6 +74,11 @@ bool SmoothedIteration::solve_subproblem(double price, bool may_shift) {
 }
 
 bool SmoothedIteration::find_direction() {
+  if (std::exchange(restart_, false)) {
+    curvature_.reset();
+    penalty_ = settings_.penalty;
+    moved_ = false;
+  }
   curvature_.move_to(point_, moved_ ? &trial_ : nullptr, weights_, mu_);
   moved_ = false;
   elastic_ = false;

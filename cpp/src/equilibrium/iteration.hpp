@@ -20,6 +20,8 @@ class SmoothedIteration {
   /// `lowest` and `highest`. Returns false, and changes nothing, when there is none.
   bool follow_path(double lowest, double highest);
   void set_mu(double mu);
+  /// Gives B and the penalty their first values again after the coming step.
+  void restart() { restart_ = true; }
   /// Makes finite differences more accurate. Returns false when they cannot be.
   bool refine_differences();
 
@@ -68,6 +70,7 @@ class SmoothedIteration {
   bool elastic_ = false;
   bool cut_short_ = false;  ///< Whether the last search kept little or none of its direction.
   bool moved_ = false;      ///< Whether trial_ is the point that the curvature was last at.
+  bool restart_ = false;
   bool warm_;
 };
 

@@ -53,10 +53,13 @@ std::optional<Status> Progress::examine(SmoothedIteration& iteration) {
       program.violation_beyond_rounding(iteration.point()) <= tol) {
     return Status::unbounded;
   }
+  const Vector natural =
+      algebra::natural_residual(now_.x.tail(now_.s.size()), now_.s, problem_.cones);
+  const bool settled = largest_entry(natural) + iteration.direction_size() <= step_tol_;  // (5.7.1)
+  // BFGS takes the change of μ over a short step for curvature, and can grow until it holds the
+  // iterates at a point that is not stationary. There the thesis's test would stop.
+  if (settled && residuals.dual > 100 * inaccurate_tol) iteration.restart();
   if (residuals.worst() <= tol) {
-    const Vector natural =
-        algebra::natural_residual(now_.x.tail(now_.s.size()), now_.s, problem_.cones);
-    const bool settled = largest_entry(natural) + iteration.direction_size() <= step_tol_;
     // The multipliers of an elastic QP are large enough to hide the bias that μ leaves.
     const bool unbiased = !iteration.elastic() || iteration.mu() <= step_tol_;
     if ((settled && unbiased) || ++within_tol_ > iterations_past_tol) return Status::solved;
