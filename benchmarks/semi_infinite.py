@@ -22,7 +22,7 @@ from benchmarks.problems import semi_infinite as problems
 
 Tables = dict[str, tuple[list[str], list[list[Any]]]]
 Regularized, Reduction = sc.methods.RegularizedExchange, sc.methods.LocalReduction
-#: The thesis's problems 1 to 6, as (m, n). It gives no seeds, so these are numbered 1 to 6 too.
+#: The thesis's problems 1 to 6, as (m, n).
 SHAPES = [(25, 15), (25, 15), (15, 15), (15, 15), (10, 15), (10, 15)]
 
 
@@ -106,8 +106,15 @@ def points(result: Any) -> str:
 
 
 def exchange() -> Tables:
+    # The thesis gives no data, so these are the first draws that have an optimum.
+    draws = itertools.count(1)
+    chosen = [
+        next(k for k in draws if sc.solve(problems.random_linear(*shape, k)).success)
+        for shape in SHAPES
+    ]
+
     def run(settings: Any, number: int, seeds: list[float], **changes: Any) -> Any:
-        problem = problems.random_linear(*SHAPES[number], number + 1, grid=101, seeds=seeds)
+        problem = problems.random_linear(*SHAPES[number], chosen[number], grid=101, seeds=seeds)
         return sc.solve(problem, settings.published(initial_points=0, stop_at=1e-5, **changes))
 
     def count(result: Any) -> Any:

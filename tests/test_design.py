@@ -118,6 +118,16 @@ def test_log_magnitude_equioscillates(bands):
     assert np.count_nonzero(np.diff(np.sign(error))) >= (20 if bands[1] == 1 else 15)
 
 
+def test_log_magnitude_over_sixty_decibels():
+    design = sc.design.fir(40, [0, 0.3, 0.4, 1], [1, 1e-3], kind="log_magnitude")
+    f = np.r_[np.linspace(0, 0.3, 20_000), np.linspace(0.4, 1, 20_000)]
+    error = abs(np.log(abs(response(design, f)) / np.where(f < 0.35, 1, 1e-3))).max()
+    assert design.status in ("solved", "inaccurate") and error == pytest.approx(
+        design.error, rel=1e-4
+    )
+    assert error < 0.06
+
+
 def test_a_failed_design_warns():
     with pytest.warns(RuntimeWarning, match="iteration_limit"):
         assert sc.design.fir(21, [0, 0.4, 0.5, 1], [1, 0], max_iter=1).status == "iteration_limit"

@@ -102,6 +102,10 @@ def test_a_certificate_that_needs_exact_points_is_found():
     assert planted.trial(150) == (True, False)
 
 
+def test_a_ray_is_judged_at_every_point_of_a_badly_scaled_problem():
+    assert planted.trial(237, "local_reduction") == (True, False)
+
+
 def test_the_independent_check_can_fail():
     problem = unit_disc()
     result = sc.solve(problem)

@@ -57,7 +57,7 @@ std::optional<Outcome> ExchangeMethod::run(const char* name, double pause) {
     if (converged) return program_.finish(now_, Status::solved);
     if (limit) return *limit;
     if (solved_) {
-      const bool close = pause > 0 && !ray_ && relative_violation() <= pause;
+      const bool close = pause > 0 && !ray_ && epsilon_ == 0 && relative_violation() <= pause;
       if (auto outcome = exchange_points()) return outcome;
       solved_ = false;
       if (close) return std::nullopt;
@@ -85,7 +85,11 @@ std::optional<Outcome> ExchangeMethod::solve_relaxation() {
     failures_ = 0;
     move_to(solution);
     solved_ = true;
-    return now_.rounding > 1e-12 ? rein_in() : std::nullopt;
+    const double size = largest_entry(now_.x());
+    if (usual_size_ == 0) usual_size_ = size;
+    if (now_.rounding < 1e-12 || size <= 3 * usual_size_) return std::nullopt;
+    usual_size_ = size;
+    return rein_in();
   }
   if (solution.status == Status::unbounded && !settings_.follow_rays && epsilon_ == 0) {
     return Outcome{Status::numerical_error,
@@ -115,6 +119,9 @@ std::optional<Outcome> ExchangeMethod::solve_relaxation() {
       return program_.finish(now_, Status::locally_infeasible);
     }
   } else {
+    if (more.empty() && ray_ && now_.residuals.primal <= program_.monitor.tol()) {
+      return subproblems_.finish_without_solution(*ray_, {});
+    }
     if (more.empty() && !regularised) {
       if (program_.converged(now_, true)) return program_.finish(now_, Status::solved);
       program_.record(now_, 1, 0);
@@ -132,7 +139,9 @@ std::optional<Outcome> ExchangeMethod::solve_relaxation() {
 std::optional<Outcome> ExchangeMethod::rein_in() {
   if (now_.rounding > 1e-2 * program_.monitor.tol() && may_regularise_) {
     may_regularise_ = solved_ = false;
-    epsilon_ = std::max(largest_entry(now_.base.grad), 1e-4);
+    const double slope = largest_entry(now_.base.grad);
+    usual_size_ = 0;
+    epsilon_ = slope > 0 ? 1e-3 * slope / largest_entry(now_.x()) : 1;
   }
   return subproblems_.refute(cuts_, now_.x());
 }

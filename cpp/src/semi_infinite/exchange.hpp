@@ -44,6 +44,7 @@ class ExchangeMethod {
   bool solved_ = false;  ///< Whether now_ solves a relaxation that has not been followed up.
   int failures_ = 0;     ///< Relaxations in a row without a solution.
   bool may_regularise_;
+  double usual_size_ = 0;  ///< Of x, against which its growth shows.
   double objective_at_drop_ = -infinity;
   /// A ray of the whole problem. The method then looks for any feasible point.
   std::optional<Solution> ray_;

@@ -213,6 +213,17 @@ Vector Grid::margins(const Argument& at, double& scale) {
   return out;
 }
 
+double Grid::rounding(const Vector& x) const {
+  double largest = 0;
+  for (const Coefficients& block : cache_) {
+    const Eigen::Index stride = block.b.cols() * (1 + block.b.rows() / 8) + 1;
+    for (Eigen::Index i = 0; i < block.A.rows(); i += stride) {
+      largest = std::max(largest, block.A.row(i).cwiseAbs().dot(x.cwiseAbs()));
+    }
+  }
+  return 1e-15 * largest;
+}
+
 std::vector<int> Grid::minima(const Vector& margins, double noise) const {
   const std::array<int, max_dimension>& counts = lattice_.counts;
   const auto is_minimum = [&](int node, int i, int j, int k) {

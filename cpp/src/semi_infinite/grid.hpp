@@ -38,6 +38,8 @@ class Grid {
 
   /// The margin at each point. `scale` gets the largest of their terms. Throws Undefined.
   Vector margins(const Argument& at, double& scale);
+  /// The rounding error of an affine constraint's margins, judged from a few cached rows.
+  double rounding(const Vector& x) const;
   /// The points that no neighbour undercuts, the lowest first. Margins within `noise` of each other
   /// are equal, and a plateau gives its first point alone.
   std::vector<int> minima(const Vector& margins, double noise) const;

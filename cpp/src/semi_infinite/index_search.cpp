@@ -132,7 +132,7 @@ std::vector<int> IndexSearch::minima_of(const Grid& grid, const Vector& margins,
   std::vector<int> minima = grid.minima(margins, survey.accuracy);
   const size_t many = 20 + grid.points().size() / 16;
   const double coarsest = 1e3 * relative_accuracy_ * (1 + survey.scale);
-  if (minima.size() > many) {
+  if (minima.size() > many && coarsest > survey.accuracy) {
     std::vector<int> fewer = grid.minima(margins, coarsest);
     if (2 * fewer.size() < minima.size()) {
       minima = std::move(fewer);
@@ -148,7 +148,7 @@ Survey IndexSearch::survey(const Argument& at, const Points& hints) {
   Survey survey;
   survey.grid = &grid;
   survey.margins = grid.margins(at, survey.scale);
-  survey.accuracy = relative_accuracy_ * survey.scale;
+  survey.accuracy = std::max(relative_accuracy_ * survey.scale, grid.rounding(at.x));
   const Points usable = inside(hints);
   Points starts = seeds_;
   std::vector<int> replaced;

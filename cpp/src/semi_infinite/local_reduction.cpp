@@ -12,6 +12,7 @@ constexpr int restorations = 40;
 constexpr double shortest_step = 1e-10;
 /// A step this short shows that the minimisers do not describe the constraint.
 constexpr double short_step = 1e-3;
+constexpr double short_published_step = 1e-5;
 
 }  // namespace
 
@@ -29,13 +30,12 @@ Outcome LocalReductionMethod::run(const Iterate& start) {
   if (settings_.keep_points) now_.cuts = program_.initial_cuts(2, 3);
   program_.linearise(now_.x(), now_.cuts);
   move_to(start);
-  double step = 0;
   for (int idle = 0; idle < idle_iterations;) {
-    if (auto outcome = report(step)) return *outcome;
+    if (auto outcome = report()) return *outcome;
     watch_for_degeneracy();
     const Direction along = direction();
     first_step_ = false;
-    step = 0;
+    step_ = 0;
     const double error = lowest_error_;
     bool gained = false;
     if (along.status == Status::unbounded) {
@@ -46,7 +46,7 @@ Outcome LocalReductionMethod::run(const Iterate& start) {
       update_penalty(along);
       const double before = merit(now_);
       const double violated = violation(now_);
-      step = line_search(along);
+      line_search(along);
       gained = merit(now_) < before - 1e-12 * std::abs(before) || now_.error < 0.9 * error;
       // The multipliers of a damped step can be far too small, and x then runs away.
       if (violation(now_) > 2 * violated && now_.residuals.primal > 0.1 && ridge_ > 0) {
@@ -54,10 +54,14 @@ Outcome LocalReductionMethod::run(const Iterate& start) {
       }
     }
     idle = gained ? 0 : idle + 1;
-    if (step >= short_step) continue;
+    if (step_ >= (settings_.keep_points ? short_step : short_published_step)) continue;
 
     // The subproblem was infeasible, or nearly so, or the lower level is degenerate.
     settings_.keep_points = true;
+    if (along.status == Status::numerical_error) {
+      const double slope = largest_entry(now_.base.grad) / (1 + largest_entry(now_.x()));
+      ridge_ = std::max(100 * ridge_, 1e-4 * slope);
+    }
     const bool infeasible = along.status == Status::infeasible;
     if (now_.residuals.primal > (infeasible || frozen_ ? program_.monitor.tol() : 1e-4)) {
       if (auto outcome = restore()) return *outcome;
@@ -81,7 +85,8 @@ std::optional<Outcome> LocalReductionMethod::polish(const Iterate& start) {
   }
   double previous = infinity;
   for (int iteration = 0, slow = 0; iteration < polishing_iterations; ++iteration) {
-    if (auto outcome = report(1)) return outcome;
+    if (auto outcome = report()) return outcome;
+    step_ = 1;
     const Direction along = direction();
     if (!along.is_usable()) break;
     // Newton's steps shrink from the first, while the residuals may grow once.
@@ -114,10 +119,10 @@ void LocalReductionMethod::watch_for_degeneracy() {
 }
 
 /// Step 2.
-std::optional<Outcome> LocalReductionMethod::report(double step) {
+std::optional<Outcome> LocalReductionMethod::report() {
   const bool checked = now_.uncertainty.has_value();
   const bool converged = program_.converged(now_, frozen_);
-  const auto limit = program_.record(now_, step, 0);
+  const auto limit = program_.record(now_, step_, 0);
   if (converged) return program_.finish(now_, Status::solved);
   if (program_.is_unbounded(now_)) return program_.finish(now_, Status::unbounded);
   if (limit) return *limit;
@@ -146,7 +151,7 @@ LocalReductionMethod::Direction LocalReductionMethod::direction(bool elastic) {
   std::vector<Block> blocks;
   for (const Cut& cut : now_.cuts) blocks.push_back(block_of(cut, form));
   const Vector c = elastic ? Vector(Vector::Zero(n)) : now_.base.grad;
-  const double tol = std::max(1e-3 * std::min(program_.monitor.tol(), 1e-8), 1e-13);
+  const double tol = 1e-2 * std::min(program_.monitor.tol(), 1e-8);
   Direction along{subproblems_.linearised(now_.base, blocks, c, P, tol, elastic)};
   for (int j = 0; j < n; ++j) along.curvature += along.x[j] * B.col(j).dot(along.x);
   for (size_t k = 0; form == Form::quadratic && k < blocks.size(); ++k) {
@@ -203,8 +208,8 @@ double LocalReductionMethod::violation(const Iterate& point) const {
   return worst;
 }
 
-/// Step 4. Moves to the next iterate, and returns the step's length, which is 0 if there is none.
-double LocalReductionMethod::line_search(const Direction& along) {
+/// Step 4. Moves to the next iterate. The step's length is 0 if there is none.
+void LocalReductionMethod::line_search(const Direction& along) {
   take_multipliers(along);
   const double start = merit(now_);
   double noise = 1e-14 * std::abs(start);
@@ -244,7 +249,7 @@ double LocalReductionMethod::line_search(const Direction& along) {
   } else if (step == 1) {
     ridge_ *= 0.02;
   }
-  return step;
+  step_ = step;
 }
 
 /// Halves the violation by proximal steps, which exist even when the linearised constraints
@@ -257,6 +262,7 @@ std::optional<Outcome> LocalReductionMethod::restore() {
   settings_.keep_points = true;
   steady_ = false;
   for (int failures = 0; violation(now_) > 0.5 * start && failures < 30;) {
+    if (auto outcome = report()) return outcome;
     if (auto outcome = subproblems_.refute(now_.cuts, now_.x())) return outcome;
     const double before = violation(now_);
     const Direction along = direction(true);
@@ -282,7 +288,7 @@ std::optional<Outcome> LocalReductionMethod::restore() {
     }
     ridge_ *= gain > 0.75 * predicted && gain > 0 ? 0.25 : gain > 0.25 * predicted ? 1 : 4;
     failures = gain > 1e-12 * before ? 0 : failures + 1;
-    if (auto outcome = report(gain > 0 ? 1 : 0)) return outcome;
+    step_ = gain > 0 ? 1 : 0;
   }
   ridge_ = kept_ridge;
   take_multipliers({});

@@ -21,12 +21,12 @@ class LocalReductionMethod {
     double curvature = 0;  ///< dᵀBd
   };
 
-  std::optional<Outcome> report(double step);
+  std::optional<Outcome> report();
   void watch_for_degeneracy();
   Direction direction(bool elastic = false);
   std::optional<Outcome> mend_unbounded(const Direction& ray);
   void update_penalty(const Direction& along);
-  double line_search(const Direction& along);
+  void line_search(const Direction& along);
   std::optional<Outcome> restore();
   bool is_stationary(const Direction& along, double violation, double tol) const;
 
@@ -43,6 +43,7 @@ class LocalReductionMethod {
   Subproblems subproblems_;
   ReducedHessian hessian_;
   Iterate now_;
+  double step_ = 0;  ///< The length of the step that led to now_.
   double penalty_;
   double ridge_ = 0;  ///< Added to B's diagonal, to shorten steps that were too long.
   double lowest_error_ = infinity;

@@ -115,6 +115,7 @@ Cuts Program::cuts_against(const Vector& ray, const Cuts& known) {
   // The ray is no better at the known points, where the conic solver has accepted it.
   std::vector<double> accepted(constraints(), 0);
   for (Cut cut : known) {
+    if (cut.hidden) continue;
     cut.constant.setZero(cut.g.size());
     evaluate_affine(ray, cut);
     accepted[cut.owner] = std::max(accepted[cut.owner], -margin_of(cut.g));
@@ -124,8 +125,9 @@ Cuts Program::cuts_against(const Vector& ray, const Cuts& known) {
     for (int owner = 0; owner < constraints(); ++owner) {
       Survey survey = searches[owner].survey({ray, true});
       if (finer) searches[owner].check({ray, true}, survey);
-      const double allowed =
-          std::max(std::min(monitor.tol(), 1e-8) * unit(survey), 2 * accepted[owner]);
+      const double tol = std::min(monitor.tol(), 1e-8);
+      const double noise = std::min(2 * accepted[owner], tol * (1 + survey.scale));
+      const double allowed = std::max(tol * unit(survey), noise);
       for (const Minimiser& each : survey.minimisers) {
         if (each.margin < -allowed) found.emplace_back(owner, each.t);
       }

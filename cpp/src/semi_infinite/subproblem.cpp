@@ -1,9 +1,13 @@
 #include "semi_infinite/subproblem.hpp"
 
 #include "nonlinear/subproblem.hpp"
+#include "semi_infinite/sharpen.hpp"
 
 namespace soccore::detail::semi_infinite {
 namespace {
+
+/// Below this, rounding keeps an interior point from the central path.
+constexpr double tightest_interior_tol = 1e-11;
 
 /// Collects rows s = value + gradientᵀd, in the order of their cones, and where each multiplier
 /// goes. The column after d is the slack of an elastic problem.
@@ -152,15 +156,27 @@ Solution Subproblems::linearised(const ModelPoint& point, const std::vector<Bloc
   problem_.P = P;
   if (elastic) problem_.P.conservativeResize(n + 1, n + 1);
   engine_.load(problem_);
-  const Result* result = &engine_.solve(tol);
-  out.status = result->status;
-  const bool final = tol < program_.monitor.tol();
-  if (final && out.is_usable() && !problem_.cones.soc.empty()) result = &engine_.centre(tol);
-  out.x = result->x.head(n);
-  if (elastic) out.violation = result->x[n];
-  multipliers_ = result->z;
+  const Result& result = engine_.solve(std::max(tol, tightest_interior_tol));
+  out.status = result.status;
+  Vector x = result.x;
+  multipliers_ = result.z;
+  if (tol < program_.monitor.tol() && out.is_usable()) finish_accurately(tol, x);
+  out.x = x.head(n);
+  if (elastic) out.violation = x[n];
   rows.hand_out(multipliers_);
   return out;
+}
+
+/// Newton's method is exact when it guesses what binds. Where it cannot, centring still helps.
+void Subproblems::finish_accurately(double tol, Vector& x) {
+  const double error = sharpen(problem_, x, multipliers_);
+  if (error <= std::max(tol, 1e-12) || problem_.cones.soc.empty()) return;
+  const Result& centred = engine_.centre(std::max(tol, tightest_interior_tol));
+  Vector other_x = centred.x;
+  Vector other_z = centred.z;
+  if (sharpen(problem_, other_x, other_z) >= error) return;
+  x = std::move(other_x);
+  multipliers_ = std::move(other_z);
 }
 
 Solution Subproblems::relaxation(const Cuts& cuts, double weight, double epsilon,

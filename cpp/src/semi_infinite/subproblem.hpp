@@ -42,6 +42,7 @@ class Subproblems {
   Outcome finish_without_solution(const Solution& solution, Cuts cuts);
 
  private:
+  void finish_accurately(double tol, Vector& x);
   Solution nonlinear_relaxation(const Cuts& cuts, double weight, double epsilon,
                                 const Vector& start, double tol);
 

@@ -104,21 +104,28 @@ def _log_magnitude(
             raise ValueError("desired must be positive for a log_magnitude filter")
         return values.astype(float)
 
-    samples = [
-        magnitude(d, np.linspace(b.lo, b.hi, 64)) for d, b in zip(targets, boxes, strict=True)
-    ]
-    low, high = np.min(samples), np.max(samples)
-    unit = low * high
+    def powers(f: Array, target: Profile) -> Array:
+        """R/D² for each lag's autocorrelation."""
+        waves = np.cos(np.outer(2 * np.pi / fs * f, lags)) * np.where(lags > 0, 2, 1)
+        return waves / magnitude(target, f) ** 2
+
+    # The variables are the autocorrelation in a frame that makes those rows orthonormal.
+    bands = [(np.linspace(b.lo, b.hi, 4 * numtaps), d) for b, d in zip(boxes, targets, strict=True)]
+    levels = [magnitude(target, f) for f, target in bands]
+    low, high = np.min(levels), np.max(levels)
+    middle = np.sqrt(low * high)
+    bands.append((np.linspace(0, fs / 2, 4 * numtaps), 10 * high))
+    triangle = np.linalg.qr(np.vstack([powers(*band) for band in bands]), mode="r")
+    frame = np.sqrt(4 * numtaps) * np.linalg.inv(triangle)
 
     def rows(pattern: list[list[int]], target: Profile) -> Callable[[Array], Array]:
         """A(f) for rows that are combinations of r and R/D²."""
         weights = -np.array(pattern, dtype=float)
 
         def A(f: Array) -> Array:
-            power = np.cos(np.outer(2 * np.pi / fs * f, lags)) * np.where(lags > 0, 2 * unit, unit)
             out = np.empty((len(f), len(weights), 1 + numtaps))
             out[:, :, 0] = weights[:, 0]
-            out[:, :, 1:] = weights[:, 1:] * (power / magnitude(target, f) ** 2)[:, None]
+            out[:, :, 1:] = weights[:, 1:] * (powers(f, target) @ frame)[:, None]
             return out
 
         return A
@@ -132,12 +139,12 @@ def _log_magnitude(
             ForAll.affine(rows([[1, -1]], target), constant(0), box),
             ForAll.affine(rows([[1, 1], [-1, 1], [0, 0]], target), constant(0, 0, 2), box),
         ]
-    constraints.append(ForAll.affine(rows([[0, 1]], low), constant(0), Box(0, fs / 2)))
+    constraints.append(ForAll.affine(rows([[0, 1]], middle), constant(0), Box(0, fs / 2)))
     result = minimise_first(1 + numtaps, constraints, options)
 
     # R may touch zero between the bands, and a spectral factor needs it positive.
-    correlation = unit * result.x[1:]
-    correlation[0] += low**2 * (1e-10 - 2 * result.margins[-1].margin.min(initial=0))
+    correlation = frame @ result.x[1:]
+    correlation[0] += 1e-10 * low**2 - 2 * middle**2 * result.margins[-1].margin.min(initial=0)
     taps = _minimum_phase(correlation)
     error = 0.0
     for i, target in enumerate(targets):
