@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import soccore as sc
+from benchmarks.planted_complementarity import complementary_pair, cone_units, random_cones
 from benchmarks.problems.conic import denoise, landing, portfolio, tang
 from soccore.methods import SmoothingNewton
 from tests.checks import conic_promise_holds
@@ -121,3 +122,28 @@ def test_limits():
     assert (limited.status, limited.iterations) == ("iteration_limit", 2)
     assert sc.solve(problem, "smoothing_newton", time_limit=0).status == "time_limit"
     assert sc.solve(problem, start=limited, callback=lambda _: True).status == "stopped"
+
+
+def hard_problem(seed):
+    """Degenerate, nearly rank-deficient and in wild units, with its optimal value."""
+    rng = np.random.default_rng(seed)
+    cones = random_cones(rng)
+    n = rng.integers(1, cones.size + 3)
+    rank = rng.integers(1, n + 1)
+    A = rng.standard_normal((cones.size, rank)) * 10 ** rng.uniform(-5, 0, rank)
+    A = A @ rng.standard_normal((rank, n))
+    (z, s), x = complementary_pair(rng, cones, 0.3), rng.standard_normal(n)
+    rows, columns = cone_units(rng, cones, 6), 10 ** rng.uniform(-6, 6, n)
+    c, b = -columns * (A.T @ z), rows * (A @ x + s)
+    return sc.ConicProblem(c, rows[:, None] * A * columns, b, cones), -z @ A @ x
+
+
+def test_auto_finishes_problems_on_which_the_interior_point_method_ends_short():
+    solved = 0
+    for problem, value in map(hard_problem, range(300)):
+        result = sc.solve(problem, tol=1e-10)
+        if result.method == "smoothing_newton":
+            assert conic_promise_holds(problem, result, 1e-10)
+        assert not result.success or result.objective == pytest.approx(value, rel=1e-5, abs=1e-5)
+        solved += result.success
+    assert solved >= 294

@@ -8,6 +8,7 @@ namespace {
 
 constexpr SmoothingRun warm_run{1e-2, 4, 12};
 constexpr SmoothingRun rescue_run{1, 8, 40};
+constexpr SmoothingRun fresh_run{0, 8, 40};
 
 bool has_duals(const Start& start) { return start.x.size() > 0 && start.z.size() > 0; }
 
@@ -67,7 +68,9 @@ Status ConicDriver::automatic(Monitor& monitor, const Start& start, Result& resu
   // Newton's steps need not stay inside the cones, and often finish what rounding has stopped.
   kept_.x = result.x;
   kept_.z = result.z;
-  const std::optional<Status> second = newton({}, rescue_run, kept_, monitor, result);
+  std::optional<Status> second = newton({}, rescue_run, kept_, monitor, result);
+  // The best iterate may have run far out along an unbounded set of solutions.
+  if (!second) second = newton({}, fresh_run, {}, monitor, result);
   if (second == Status::solved) return *second;
   result.method = "interior_point";
   result.x = kept_.x;

@@ -134,18 +134,23 @@ void ConicSmoothing::choose_weights(bool equilibrate, bool warm) {
 
 SmoothedSystem::Verdict ConicSmoothing::judge(double /*norm*/) {
   write(point_);
-  // The user's residuals let a row hide behind a larger one, and the parts of the gap may cancel.
   const auto largest = [](const auto& v) { return v.size() > 0 ? v.cwiseAbs().maxCoeff() : 0.0; };
-  const auto s = image_.tail(m_);
+  const auto x = point_.head(n_);
   const auto z = point_.tail(m_);
-  const double unit = scaled_->primal_scale * scaled_->dual_scale;
-  const double parts = std::abs(s.dot(z)) + std::abs(point_.head(n_).dot(image_.head(n_)));
+  const auto s = image_.tail(m_);
+  const auto dual = image_.head(n_);
+  const double gap_unit = scaled_->primal_scale * scaled_->dual_scale /
+                          (1 + std::abs(result_->objective - problem_->offset));
+  // The user's residuals let a row hide behind a larger one, and the parts of the gap may cancel.
+  const double pair_size = std::max(s_weight_, z_weight_) * (1 + std::min(largest(s), largest(z)));
   const double hidden = std::max(
-      {largest(value_) / (std::max(s_weight_, z_weight_) * (1 + std::min(largest(s), largest(z)))),
-       cone_violation(s.data(), scaled_->cones) / (1 + largest(s)),
-       largest(image_.head(n_)) / (1 + largest(z)),
-       unit * parts / (1 + std::abs(result_->objective - problem_->offset))});
-  const double error = std::max(result_->residuals.worst(), 0.1 * hidden);
+      {largest(value_) / pair_size, cone_violation(s.data(), scaled_->cones) / (1 + largest(s)),
+       largest(dual) / (1 + largest(z)), gap_unit * (std::abs(s.dot(z)) + std::abs(x.dot(dual)))});
+  // Far out, rounding alone can make the residuals look smaller than they are.
+  const double gap_terms =
+      scaled_->c.cwiseProduct(x).lpNorm<1>() + scaled_->b.cwiseProduct(z).lpNorm<1>();
+  const double rounding = 2e-16 * std::max(largest(point_), gap_unit * gap_terms);
+  const double error = std::max(result_->residuals.worst() + rounding, 0.1 * hidden);
   if (error < best_error_) {
     best_error_ = error;
     best_ = point_;
