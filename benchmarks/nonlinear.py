@@ -148,11 +148,11 @@ def _fly(solver: str, steps: int) -> list[Any]:
     problem, start = trajectory(steps, hessian=solver != "soccore, limited memory")
     work: Any = partial(sc.solve, problem, start=start, threads=1)
     if solver == "IPOPT":
-        work = peers.ipopt_trajectory(steps, start, problem.bounds, seconds=30)
+        work = peers.ipopt_trajectory(steps, start, problem.bounds, seconds=25)
     seconds, result = best_time(work, 3)
     megabytes = _resident() - before
     solved = result.success and (solver == "IPOPT" or kkt_error(problem, result) <= ACCURACY)
-    outcome = f"{result.objective:.6f}" if solved else "not solved"
+    outcome = f"{result.objective:.6f}" if solved else "unfinished"
     per_iteration = 1e3 * seconds / result.iterations
     return [problem.n, solver, outcome, result.iterations, seconds, per_iteration, round(megabytes)]
 
@@ -163,7 +163,7 @@ def _resident() -> float:
 
 
 def trajectory_scaling() -> Table:
-    """examples/trajectory.py. Memory is what the problem and its solve add to the peak."""
+    """examples/trajectory.py. MB is what a solve adds to the peak; IPOPT is stopped at 25 s."""
     runs = [("soccore", 1000), ("soccore, limited memory", 1000), ("IPOPT", 1000)]
     runs += [("soccore", 10000), ("IPOPT", 10000)]
     rows = []

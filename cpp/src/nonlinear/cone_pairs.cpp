@@ -58,8 +58,8 @@ void ConePairs::scale(const Vector& s, Vector& z) {
   });
 }
 
-const RowMatrix& ConePairs::scaled_rows(const RowMatrix& jacobian) {
-  if (scaling_ == Scaling::nesterov_todd) return jacobian;
+const RowMatrix* ConePairs::scaled_rows(const RowMatrix& jacobian) {
+  if (scaling_ == Scaling::nesterov_todd) return &jacobian;
   RowMatrix& out = scaled_rows_;
   out = jacobian;
   out.column.resize(jacobian.start[first_cone_row_]);
@@ -90,7 +90,7 @@ const RowMatrix& ConePairs::scaled_rows(const RowMatrix& jacobian) {
       out.start[at + i + 1] = out.start[at + i] + width;
     }
   });
-  return out;
+  return &out;
 }
 
 void ConePairs::transform(double* v, bool inverse) const {

@@ -22,8 +22,8 @@ class ConePairs {
 
   /// Sets H and T at a new pair; z may be turned into the frame of s.
   void scale(const Vector& s, Vector& z);
-  /// T·jacobian
-  const RowMatrix& scaled_rows(const RowMatrix& jacobian);
+  /// T·jacobian, which may be the argument itself.
+  const RowMatrix* scaled_rows(const RowMatrix& jacobian);
   /// v = T·v, or T⁻¹v.
   void transform(double* v, bool inverse = false) const;
   /// v = H(I + H)⁻¹v, which keeps the inactive part of v.

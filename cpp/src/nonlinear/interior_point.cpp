@@ -146,7 +146,7 @@ class BarrierMethod {
   bool find_direction() {
     pairs_.scale(s_, z_);
     review_barrier();
-    rows_ = &pairs_.scaled_rows(now_.form.jacobian);
+    rows_ = pairs_.scaled_rows(now_.form.jacobian);
     const Cones& cones = now_.form.cones;
     const bool predicts = !barrier_.held() && cones.degree() > 0;
     for (int attempt = 0; attempt < 4; ++attempt) {
@@ -260,7 +260,7 @@ class BarrierMethod {
 
   /// A step that had to be cut far back shows too little curvature, so the next one gets more.
   void adapt_damping(double share) {
-    if (share < 0.05 && now_.curvature.exact()) {
+    if (share < 0.05) {
       damping_ = std::max(4 * system_.shift(), 1e-4);
     } else if (share == 1) {
       damping_ = damping_ > 1e-6 ? 0.1 * damping_ : 0;
@@ -291,7 +291,8 @@ class BarrierMethod {
     if (now_.refine_differences()) return std::nullopt;
     const bool feasible = run_.residuals().primal <= run_.tol;
     if (settings_.adaptive && run_.best_error() < inaccurate_tol) polish(run_, now_, z_, 1e-4);
-    const double good_enough = (restarts_ > 0 ? 100 : 1) * run_.tol;
+    const bool again = restarts_ > 0 && run_.residuals().worst() < 1e-3;
+    const double good_enough = (again ? 100 : 1) * run_.tol;
     if (++recoveries_ > 12 || run_.best_error() <= good_enough) return run_.stalled();
     if (feasible || !run_.may_restore) {
       if (++restarts_ > 2) return run_.stalled();

@@ -84,19 +84,30 @@ class TrustRegionMethod {
     return 1e-14 * size;
   }
 
+  double largest_multiplier() const {
+    double largest = 0;
+    for (int i = 0; i < duals_.size(); ++i) {
+      if (!now_.form.is_bound(i)) largest = std::max(largest, std::abs(duals_[i]));
+    }
+    return largest;
+  }
+
   /// Step 1. Returns false when the subproblem could not be solved.
   bool find_step() {
     subproblem_.load();
     if (!subproblem_.solve(now_.values, penalty_, radius_, step_, duals_)) return false;
     const double negligible = 1e-7 * (violation(now_.values) + step_.norm()) + 1e-9;
-    const bool feasible = linear_violation(step_) <= negligible;
-    if (settings_.steering && feasible) {
+    // Multipliers under the penalty show a feasible step, whatever error the engine left in it.
+    const auto is_feasible = [&] {
+      return linear_violation(step_) <= negligible || largest_multiplier() < 0.9 * penalty_;
+    };
+    if (settings_.steering && is_feasible()) {
       follow_multipliers();
     } else {
       weights_.setConstant(penalty_);
       if (settings_.steering) steer(negligible);
     }
-    refined_ = linear_violation(step_) <= negligible && refine_step();
+    refined_ = is_feasible() && refine_step();
     if (!refined_ && now_.curvature.exact()) extend_step();
     if (!settings_.steering) blocked_ = predicted(step_) <= noise() ? blocked_ + 1 : 0;
     if (linear_violation(step_) <= std::max(negligible, 0.5 * violation(now_.values))) blocked_ = 0;
@@ -107,10 +118,7 @@ class TrustRegionMethod {
   /// above them refuses good steps along a curved constraint. So each constraint's follows its
   /// multiplier, downwards only a limited number of times.
   void follow_multipliers() {
-    double largest = 0;
-    for (int i = 0; i < duals_.size(); ++i) {
-      if (!now_.form.is_bound(i)) largest = std::max(largest, std::abs(duals_[i]));
-    }
+    const double largest = largest_multiplier();
     const double kept = ++lowerings_ < 100 ? 0.5 : 1;
     const double least = std::max(1e-3 * largest, 1e-2);
     penalty_ = std::max({4 * largest, least, kept * penalty_});
@@ -249,7 +257,10 @@ class TrustRegionMethod {
     blocked_ = 0;
     radius_ = settings_.radius;
     if (now_.refine_differences()) return std::nullopt;
-    if (++recoveries_ > 12 || run_.best_error() < 100 * run_.tol) return run_.stalled();
+    if (settings_.adaptive && run_.best_error() < inaccurate_tol) polish(run_, now_, duals_, 1e-4);
+    const bool again = restarts_ > 0 && run_.residuals().worst() < 1e-3;
+    const double good_enough = (again ? 100 : 1) * run_.tol;
+    if (++recoveries_ > 12 || run_.best_error() <= good_enough) return run_.stalled();
     now_.curvature.reset();
     if (now_.model.violation(now_.point) <= run_.tol) {
       return ++restarts_ > 1 ? std::optional(run_.stalled()) : std::nullopt;
