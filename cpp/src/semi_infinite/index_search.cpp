@@ -69,7 +69,7 @@ Grid& IndexSearch::finer_grid() {
                points_along_axis(std::min(check_entries / entries, check_points), dimension));
   // Grids without a common node cannot both be fooled by one periodic margin.
   while (std::gcd(finer, cells) > 1) ++finer;
-  if (level_ > 0 && std::pow(finer, dimension) > max_grid_points) return grids_.back();
+  if (level_ > 0 && std::pow(finer, dimension) > 4.0 * max_grid_points) return grids_.back();
   return grids_.emplace_back(sampler_, finer + 1);
 }
 

@@ -12,7 +12,7 @@
 namespace soccore::detail::semi_infinite {
 
 inline constexpr int max_dimension = 3;
-inline constexpr int max_grid_points = 1 << 22;
+inline constexpr int max_grid_points = 1 << 20;
 
 /// A point t, padded with zeros.
 using Point = std::array<double, max_dimension>;

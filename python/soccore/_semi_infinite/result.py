@@ -82,7 +82,7 @@ def _draw_curve(ax: Any, t: Array, margin: Array, active: Array, label: str) -> 
     levels = np.interp(active, t, margin)
     # The curve is broken where the index set has a gap.
     steps = np.diff(t)
-    gaps = 1 + np.flatnonzero(steps > 3 * np.median(steps)) if steps.size else []
+    gaps = 1 + np.flatnonzero(steps > 3 * np.median(steps) if steps.size else steps)
     (line,) = ax.plot(np.insert(t, gaps, np.nan), np.insert(margin, gaps, np.nan), label=label)
     ax.plot(active, levels, "o", color=line.get_color())
     ax.axhline(0, color="gray", linewidth=0.5)
