@@ -62,7 +62,11 @@ def test_back_ends_and_the_textbook_method_agree(family, capsys):
     result = sc.solve(problem, verbose=True)
     assert f"{family.split()[0]} Newton system" in capsys.readouterr().out
     method = sc.methods.InteriorPoint
-    for other in (method(linear_solver="dense"), method(linear_solver="sparse"), method.published()):
+    for other in (
+        method(linear_solver="dense"),
+        method(linear_solver="sparse"),
+        method.published(),
+    ):
         again = sc.solve(problem, other)
         assert conic_error(problem, again.x, again.z) <= 1e-8
         assert again.objective == pytest.approx(result.objective, rel=1e-6)
@@ -96,7 +100,9 @@ def test_updates_give_the_answers_of_fresh_solves():
 
 
 def test_maximising_keeps_the_objectives_sense_and_offset():
-    problem = sc.ConicProblem([1, 1], [[0, 0], [-1, 0], [0, -1]], [1, 0, 0], [3], offset=2, maximize=True)
+    problem = sc.ConicProblem(
+        [1, 1], [[0, 0], [-1, 0], [0, -1]], [1, 0, 0], [3], offset=2, maximize=True
+    )
     result = pickle.loads(pickle.dumps(sc.solve(pickle.loads(pickle.dumps(problem)))))
     assert result.objective == pytest.approx(2 + np.sqrt(2))
     assert result.z == pytest.approx([np.sqrt(2), -1, -1], abs=1e-6)

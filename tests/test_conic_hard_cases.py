@@ -57,7 +57,12 @@ def test_infinite_bounds_also_through_update():
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(
     "make",
-    [families.landing, lambda: families.tang(20), lambda: families.denoise(8), lambda: families.portfolio(40, 4)],
+    [
+        families.landing,
+        lambda: families.tang(20),
+        lambda: families.denoise(8),
+        lambda: families.portfolio(40, 4),
+    ],
 )
 def test_wild_units(make, seed):
     rng, data = np.random.default_rng(seed), make()
@@ -65,7 +70,9 @@ def test_wild_units(make, seed):
     rows = sp.diags(cone_units(rng, data["cones"], 6))
     columns = sp.diags(10 ** rng.uniform(-6, 6, data["c"].size))
     scaled = None if data["P"] is None else columns @ data["P"] @ columns
-    wild = solved(columns @ data["c"], rows @ data["A"] @ columns, rows @ data["b"], data["cones"], P=scaled)
+    wild = solved(
+        columns @ data["c"], rows @ data["A"] @ columns, rows @ data["b"], data["cones"], P=scaled
+    )
     assert wild.objective == pytest.approx(plain.objective, rel=1e-6, abs=1e-7)
     assert columns @ wild.x == pytest.approx(plain.x, abs=2e-3 * np.abs(plain.x).max())
 
@@ -76,13 +83,19 @@ def test_no_interior():
     held = np.eye(5)[:2]
     A = np.vstack([held, -held, -np.eye(5)[4], np.c_[M, np.zeros(8)]])
     result = solved(np.eye(5)[4], A, np.r_[np.zeros(5), y], sc.Cones(0, 4, [9]))
-    assert result.x[:4] == pytest.approx(np.r_[0, 0, np.linalg.lstsq(M[:, 2:], y, rcond=None)[0]], abs=1e-5)
-    apex = solved([0, -1, -1], [[1, 0, 0], *-np.eye(3)], np.zeros(4), sc.Cones(1, 0, [3]), P=np.eye(3))
+    assert result.x[:4] == pytest.approx(
+        np.r_[0, 0, np.linalg.lstsq(M[:, 2:], y, rcond=None)[0]], abs=1e-5
+    )
+    apex = solved(
+        [0, -1, -1], [[1, 0, 0], *-np.eye(3)], np.zeros(4), sc.Cones(1, 0, [3]), P=np.eye(3)
+    )
     assert apex.x == pytest.approx(np.zeros(3), abs=1e-7)
 
 
 def test_no_strict_complementarity():
-    result = solved([-2, 0], [[1, 1], [-1, 0], [0, -1]], [1, 0, 0], sc.Cones(1, 2), P=np.diag([2, 4]))
+    result = solved(
+        [-2, 0], [[1, 1], [-1, 0], [0, -1]], [1, 0, 0], sc.Cones(1, 2), P=np.diag([2, 4])
+    )
     assert result.x == pytest.approx([1, 0], abs=1e-6)
 
 
@@ -92,7 +105,9 @@ def test_unbounded_without_an_improving_ray(count):
     each = np.eye(count)
     A = np.vstack([np.kron(each, [[-1, 0]]), np.kron(each, [[-1, 0], [0, -2], [-1, 0]])])
     b = np.r_[-np.ones(count), np.tile([1, 0, -1], count)]
-    problem = sc.ConicProblem(np.tile([0, 1], count), A, b, sc.Cones(0, count, [3] * count), maximize=True)
+    problem = sc.ConicProblem(
+        np.tile([0, 1], count), A, b, sc.Cones(0, count, [3] * count), maximize=True
+    )
     assert sc.solve(problem).status not in ("solved", "infeasible")
 
 
@@ -124,16 +139,22 @@ def test_missing_pieces():
     assert solved([-2, -3], P=Q).x == pytest.approx([1 / 3, 4 / 3])
     assert solved([0, 0]).objective == 0
     assert solved([0, 0], [[-1, 0]], [-1], sc.Cones(nonneg=1)).x[0] >= 1 - 1e-8
-    assert solved([1, 0], [[0, 0], [-1, 0], [0, 0]], [0, -1, 3], sc.Cones(1, 2)).objective == pytest.approx(1)
+    assert solved(
+        [1, 0], [[0, 0], [-1, 0], [0, 0]], [0, -1, 3], sc.Cones(1, 2)
+    ).objective == pytest.approx(1)
     assert sc.solve(sc.ConicProblem([1, 0])).status == "unbounded"
     assert sc.solve(sc.ConicProblem([1, 1], [[1, 0]], [1], sc.Cones(zero=1))).status == "unbounded"
     assert sc.solve(sc.ConicProblem([0], [[0]], [1], sc.Cones(zero=1))).status == "infeasible"
-    assert sc.solve(sc.ConicProblem([1], [[1], [1]], [1, 2], sc.Cones(zero=2))).status == "infeasible"
+    assert (
+        sc.solve(sc.ConicProblem([1], [[1], [1]], [1, 2], sc.Cones(zero=2))).status == "infeasible"
+    )
 
 
 def test_cones_of_size_one_and_two():
-    assert solved([1, 1], [[-1, 0], [0, -1], [-1, 0]], [-2, 0, 1], [1, 2]).x == pytest.approx([2, 3])
-    with pytest.raises(ValueError, match="size"):
+    assert solved([1, 1], [[-1, 0], [0, -1], [-1, 0]], [-2, 0, 1], [1, 2]).x == pytest.approx(
+        [2, 3]
+    )
+    with pytest.raises(ValueError, match=r"soc\[1\]"):
         sc.ConicProblem([1], [[1]], [1], [1, 0])
 
 
@@ -147,7 +168,7 @@ def test_cones_of_size_one_and_two():
         ({"P": np.eye(3)}, "P"),
         ({"c": [1, np.nan]}, r"\bc\b"),
         ({"b": [1, -np.inf]}, r"\bb\b"),
-        ({"b": [1, 2, 3]}, r"\bb\b"),
+        ({"b": [1, 2, 3]}, r"expected \(3, 2\)"),
         ({"A": [[1, np.inf], [0, 1]]}, r"\bA\b"),
         ({"A": np.ones((2, 3))}, r"\bA\b"),
         ({"cones": [3]}, "cones"),

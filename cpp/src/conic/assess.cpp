@@ -6,6 +6,9 @@
 namespace soccore::detail {
 namespace {
 
+/// A certificate's bᵀz or cᵀx must stand this far above its terms, or rounding could have made it.
+constexpr double least_gain = 1e-10;
+
 /// out = Px, for a P that may be one triangle. Returns the largest term of any sum.
 double multiply_objective(const SparseMatrix& P, const Vector& x, Eigen::Ref<Vector> out) {
   const bool mirrored = !has_both_triangles(P);
@@ -81,7 +84,9 @@ void assess_conic(const ConicProblem& problem, Result& result, Vector& work) {
 double assess_certificate(const ConicProblem& problem, Vector& z, double& relative) {
   relative = infinity;
   const double gain = -bound_product(problem.b, z);
-  if (!(gain > 0 && gain < infinity)) return infinity;
+  const double parts =
+      (problem.b.array() < infinity).select(problem.b.array() * z.array(), 0).abs().sum();
+  if (!(gain > least_gain * parts && gain < infinity)) return infinity;
   z /= gain;
   double error = 0;
   double terms = 1e-300;
@@ -102,7 +107,8 @@ double assess_certificate(const ConicProblem& problem, Vector& z, double& relati
 double assess_ray(const ConicProblem& problem, Vector& x, Vector& work, double& relative) {
   relative = infinity;
   const double gain = (problem.maximize ? 1 : -1) * problem.c.dot(x);
-  if (!(gain > 0 && gain < infinity)) return infinity;
+  if (!(gain > least_gain * problem.c.cwiseProduct(x).lpNorm<1>() && gain < infinity))
+    return infinity;
   x /= gain;
   const Eigen::Index n = x.size();
   const Eigen::Index m = problem.b.size();

@@ -1,10 +1,6 @@
 // The iterate: its residuals, its scaling, and the move to the next one.
 #include "conic/embedding.hpp"
 
-#include <cstdio>
-
-#include "support/tune.hpp"
-
 namespace soccore::detail {
 namespace {
 
@@ -103,10 +99,11 @@ void Embedding::evaluate(double expected) {
 /// tiny. The floors act only on the pivots of free variables and equalities that need them.
 KktTerms Embedding::terms(double balance) const {
   KktTerms chosen;
-  chosen.primal_regularisation = regularisation * tune("dp", 1e-14);
-  chosen.dual_regularisation = regularisation * tune("dd", 1e-14);
-  chosen.primal_floor = regularisation * tune("fp", 1e-10);
-  chosen.dual_floor = regularisation * tune("fd", 1e-7);
+  chosen.primal_regularisation = regularisation * 1e-14;
+  chosen.dual_regularisation = regularisation * 1e-14;
+  chosen.primal_floor = regularisation * 1e-10;
+  chosen.dual_floor = regularisation * 1e-7;
+  chosen.relative_regularisation = regularisation * 1e-15;
   chosen.balance = balance;
   chosen.same_matrix = matrix_known_;
   return chosen;
@@ -150,19 +147,15 @@ void Embedding::factor() {
   const double balance = std::sqrt((now.z.squares + 1e-60) / (primal + 1e-60));
   replaced_ = system_.factor(H_, terms(m_ > 0 ? std::clamp(balance, 1e-12, 1e12) : 1)).replaced;
   matrix_known_ = true;
-  if (tune("debug", 0))
-    std::printf("      reg %g replaced %d |x| %.1e |z| %.1e kappa %.1e\n", regularisation,
-                replaced_, now.x.largest, now.z.largest, now.kappa);
 }
 
 /// An error in a direction lands in the next residuals. It is harmless while it is small beside the
 /// present ones, or too small to show in the duality gap.
 double Embedding::allowed_error(const HalfSummary& half) const {
-  const double gap = now.z.quadratic + std::min(now.kappa, 1e-12);
+  // Without a solution the gap grows, and then excuses nothing.
+  const double gap = std::min(now.z.quadratic + 1e-12, 1.0);
   const double rounding = 1e-16 * std::max(now.x.largest, now.z.largest);
-  return tune("forcing", 0.03) *
-             std::max({half.residual, tune("gapfloor", 0.3) * gap / (half.sum + 1), rounding}) +
-         1e-100;
+  return 0.03 * std::max({half.residual, 0.3 * gap / (half.sum + 1), rounding}) + 1e-100;
 }
 
 void Embedding::move(double step) {
@@ -236,19 +229,19 @@ void Embedding::find_direction() {
   factor();
   predict();
   affine_step_ = std::min(main_.reach, 1.0);
-  aim(main_, std::clamp(std::pow(1 - affine_step_, tune("power", 3)), 1e-8, tune("sigmax", 1)));
+  aim(main_, std::clamp(std::pow(1 - affine_step_, 3), 1e-8, 0.3));
   solve(main_);
 
   // A corrector costs a solve, so it pays where the step is short or the factorisation is dear.
   const double cost = system_.factor_cost();
-  const double enough = cost > tune("cost2", 4) ? tune("enough2", 0.9) : tune("enough", 0.5);
-  const double most = std::min<double>(settings_.correctors, cost * tune("percost", 1));
+  const double enough = cost > 4 ? 0.9 : 0.65;
+  const double most = std::min<double>(settings_.correctors, cost);
   for (int k = 0; k < most && main_.reach < enough; ++k) {
-    const double step = std::min(1.0, tune("mul", 1.5) * main_.reach + tune("add", 0.2));
+    const double step = std::min(1.0, 1.5 * main_.reach + 0.2);
     recentre(main_, step, trial_);
     solve(trial_);
     if (!(trial_.reach > main_.reach)) break;
-    const bool worthwhile = trial_.reach > main_.reach + tune("worth", 0.1) * (step - main_.reach);
+    const bool worthwhile = trial_.reach > main_.reach + 0.1 * (step - main_.reach);
     std::swap(main_, trial_);
     if (!worthwhile) break;
   }
@@ -257,10 +250,9 @@ void Embedding::find_direction() {
 double Embedding::choose_step() const {
   // Near the end the affine step is almost exact, and a fixed fraction would limit the rate.
   const double fraction =
-      std::max(settings_.step_fraction,
-               1 - std::max(tune("endfrac", 1e-4), tune("endmul", 1) * (1 - affine_step_)));
-  return std::min(
-      1.0, fraction * main_.reach * (main_.reach < tune("short", 0) ? tune("shortfrac", 0.9) : 1));
+      std::max(settings_.step_fraction, 1 - std::max(1e-4, 0.1 * (1 - affine_step_)));
+  // A short step is blocked by a poorly centred pair, which needs more room for the next one.
+  return std::min(1.0, fraction * main_.reach * (main_.reach < 0.6 ? 0.95 : 1));
 }
 
 double Embedding::advance() {

@@ -1,8 +1,6 @@
 // The predictor, the correctors and their refinement, all from one factorisation.
-#include <cstdio>
 
 #include "conic/embedding.hpp"
-#include "support/tune.hpp"
 
 namespace soccore::detail {
 namespace {
@@ -85,14 +83,14 @@ void Embedding::predict() {
   affine.target_kappa = -now.kappa;
   affine.eta = 1;
   measure(affine);
-  if (first_error_ > tune("affine", 30)) refine(affine);
+  if (first_error_ > 30) refine(affine);
 }
 
 /// Mehrotra's target: the centre σμe, less the second-order term of the affine direction.
 void Embedding::aim(Direction& direction, double sigma) {
   const double centre = sigma * now.mu;
   // A short affine step says little about the full one's second-order term.
-  const double weight = std::min(1.0, tune("damp", 10) * direction.reach);
+  const double weight = std::min(1.0, 3 * direction.reach);
   direction.target_kappa =
       centre - now.kappa * (1 + weight * direction.dkappa * direction.d[n_ + m_]);
   direction.eta = 1 - sigma;
@@ -124,15 +122,11 @@ void Embedding::aim(Direction& direction, double sigma) {
 
 /// Gondzio's (1996) corrector: asks the products at a longer step to lie near the target centre.
 void Embedding::recentre(const Direction& from, double step, Direction& to) {
-  const double goal =
-      (tune("goalmix", 0) * (1 - step * from.eta) + (1 - tune("goalmix", 0)) * (1 - from.eta)) *
-      now.mu;
-  const double low = tune("low", 0.1) * goal;
-  const double high = tune("high", 10) * goal;
-  const double gain = tune("gain", 1) ? 1 / step : 1;
-  const auto change = [=](double v) {
-    return gain * std::max(std::clamp(v, low, high) - v, -high);
-  };
+  const double goal = (1 - from.eta) * now.mu;
+  const double low = 0.1 * goal;
+  const double high = 10 * goal;
+
+  const auto change = [=](double v) { return std::max(std::clamp(v, low, high) - v, -high); };
   const double kappa_change =
       change(now.kappa * (1 + step * from.dkappa) * (1 + step * from.d[n_ + m_]));
   to.target_kappa = from.target_kappa + kappa_change;
@@ -210,7 +204,7 @@ void Embedding::refine(Direction& direction) {
   remaining_error_ = first_error_ =
       direction.reach > 0 ? error_.lpNorm<Eigen::Infinity>() : infinity;
   if (!(first_error_ > 1 && first_error_ < infinity)) return;
-  int count = 0;
+
   remaining_error_ =
       krylov_.refine(direction.d, error_, 1, [&](const double* error, double* d, double* image) {
         for (int j = 0; j < n_; ++j) d[j] = error[j] * x_unit;
@@ -218,10 +212,8 @@ void Embedding::refine(Direction& direction) {
         system_.solve(d);
         complete(d, 0);
         multiply(d, image);
-        ++count;
       });
-  if (tune("debug", 0))
-    std::printf("      refine %.1e -> %.1e in %d\n", first_error_, remaining_error_, count);
+
   measure(direction);
 }
 

@@ -1,6 +1,5 @@
 // The first iterate.
 #include "conic/embedding.hpp"
-#include "support/tune.hpp"
 
 namespace soccore::detail {
 
@@ -29,7 +28,7 @@ void Embedding::start_cold() {
   now.kappa = 1e-12;
   if (const double degree = cones_.degree(); degree > 0) {
     for (double* v : {s_.data(), z.data()}) {
-      add_identity(v, std::max(-tune("shift", 1.5) * smallest_eigenvalue(v, cones_), 0.0), cones_);
+      add_identity(v, std::max(-1.2 * smallest_eigenvalue(v, cones_), 0.0), cones_);
     }
     double s_sum = 0;
     double z_sum = 0;
@@ -39,12 +38,11 @@ void Embedding::start_cold() {
     });
     const double overlap = 0.5 * s_.dot(z);
     const auto margin = [&](double own, double other) {
-      return std::max(
-          {other > 0 ? overlap / other : 0, tune("mean", 0.1) * own / degree, tune("floor", 1e-2)});
+      return std::max({other > 0 ? overlap / other : 0, 0.1 * own / degree, 1e-2});
     };
     add_identity(s_.data(), margin(s_sum, z_sum), cones_);
     add_identity(z.data(), margin(z_sum, s_sum), cones_);
-    now.kappa = tune("kappa", 1) * s_.dot(z) / degree;
+    now.kappa = s_.dot(z) / degree;
   }
   first_error_ = 0;
   last_residual_.setZero();
@@ -77,7 +75,7 @@ void Embedding::start_warm() {
   };
   split(1e-30);
   const double size = residual_.cwiseProduct(point).lpNorm<1>() + residual_.squaredNorm();
-  split(tune("warm", 1) * size / (cones_.degree() + 1) + 1e-12);
+  split(size / (cones_.degree() + 1) + 1e-12);
   matrix_known_ = false;
   first_error_ = 0;
   before_.mu = infinity;

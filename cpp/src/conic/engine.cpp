@@ -1,7 +1,6 @@
 #include "conic/engine.hpp"
 
 #include "conic/embedding.hpp"
-#include "support/tune.hpp"
 
 namespace soccore::detail {
 namespace {
@@ -43,7 +42,7 @@ Progress measure_progress(const ConicProblem& original, const ScaledProblem& pro
   const double stricter =
       std::max({z.residual / (1 + z.terms), x.residual / (1 + x.terms),
                 parts / (1 + std::abs(primal / unit)), unit * parts / (1 + size)});
-  progress.solved = std::max(progress.residuals.worst(), tune("parts", 0.02) * stricter);
+  progress.solved = std::max(progress.residuals.worst(), 0.02 * stricter);
   if (!std::isfinite(primal + dual + x.overlap + z.overlap)) progress.solved = infinity;
 
   // κ outgrows the objectives only where there is no solution.
@@ -64,8 +63,11 @@ struct ConicEngine::State {
   bool accept_point(const Vector& point, double tol, Result& result);
   bool accept_certificate(const Vector& point, Status status, double tol, Result& result);
   void sharpen(double tol, Result& result);
+  void change_units(bool other);
   void begin(const Start* start);
   Status check_feasibility(double tol, Monitor* monitor, Result& result);
+  bool find_ray(double tol);
+  Status diagnose(Status status, double tol, Monitor* monitor, Result& result);
   Status iterate(double tol, Monitor* monitor, Result& result);
   Status solve(double tol, Monitor* monitor, const Start* start, Result& result);
 
@@ -75,7 +77,9 @@ struct ConicEngine::State {
   Embedding embedding;
   bool analysed = false;
   bool seeking_feasibility = false;
-  Vector best, best_ray, kept_ray, kept_cost, work;
+  bool in_other_units = false;
+  Vector best, best_ray, kept_best, kept_ray, work;
+  double ray_error = infinity;
   double best_error = infinity;
   Result own_result;
 };
@@ -88,7 +92,12 @@ void ConicEngine::State::write_point(const Vector& point, Result& result) const 
 bool ConicEngine::State::accept_point(const Vector& point, double tol, Result& result) {
   write_point(point, result);
   assess_conic(*problem, result, work);
-  return result.residuals.worst() <= tol;
+  // Where the gap's terms cancel, rounding alone could make it look small.
+  const double terms = scaled.c.cwiseProduct(point.head(scaled.A.cols)).lpNorm<1>() +
+                       scaled.b.cwiseProduct(point.tail(scaled.A.rows)).lpNorm<1>();
+  const double rounding = 2e-16 * terms * scaled.primal_scale * scaled.dual_scale /
+                          (1 + std::abs(result.objective - problem->offset));
+  return result.residuals.worst() + rounding <= tol;
 }
 
 bool ConicEngine::State::accept_certificate(const Vector& point, Status status, double tol,
@@ -114,6 +123,20 @@ void ConicEngine::State::sharpen(double tol, Result& result) {
   if (!accept_point(best_ray, tol, result)) accept_point(embedding.point, tol, result);
 }
 
+/// Rescales the problem, and the best point with it.
+void ConicEngine::State::change_units(bool other) {
+  const int n = scaled.A.cols;
+  const int m = scaled.A.rows;
+  best.head(n).array() *= scaled.primal_scale * scaled.column_scale.array();
+  best.tail(m).array() *= scaled.dual_scale * scaled.row_scale.array();
+
+  scaled.rescale(*problem, other);
+  in_other_units = other;
+  best.array() *= scaled.inverse_scale.array();
+  best.head(n) /= scaled.primal_scale;
+  best.tail(m) /= scaled.dual_scale;
+}
+
 void ConicEngine::State::begin(const Start* start) {
   if (!analysed) embedding.analyse();
   analysed = true;
@@ -130,7 +153,7 @@ void ConicEngine::State::begin(const Start* start) {
 Status ConicEngine::State::iterate(double tol, Monitor* monitor, Result& result) {
   const double ray_tol = std::min(tol, 1e-8);
   Status ray_status = Status::infeasible;
-  double ray_error = infinity;
+  ray_error = infinity;
   double own_error = infinity;
   double last_error = infinity;
   double step = 0;
@@ -169,7 +192,7 @@ Status ConicEngine::State::iterate(double tol, Monitor* monitor, Result& result)
     if (seeking_feasibility && now.residuals.primal <= tol && now.infeasible == infinity) {
       return Status::solved;
     }
-    if (now.solved <= tol && accept_point(embedding.point, tol, result)) {
+    if (!seeking_feasibility && now.solved <= tol && accept_point(embedding.point, tol, result)) {
       if (!limit && scaled.P.entries() > 0 && embedding.is_degenerate()) sharpen(tol, result);
       return Status::solved;
     }
@@ -192,21 +215,25 @@ Status ConicEngine::State::iterate(double tol, Monitor* monitor, Result& result)
       accept_certificate(best_ray, ray_status, 100 * ray_tol, result)) {
     return ray_status;
   }
+  if (seeking_feasibility) return Status::numerical_error;
   return best_error <= 1e3 * tol && accept_point(best, tol, result) ? Status::solved
                                                                     : Status::numerical_error;
 }
 
-/// A problem can have an improving ray and no feasible point. Solving it without c tells which.
+/// Solves without the objective, which ends in `solved` at the first feasible point.
 Status ConicEngine::State::check_feasibility(double tol, Monitor* monitor, Result& result) {
-  kept_ray = best_ray;
-  kept_cost.swap(scaled.c);
-  scaled.c.setZero();
-  seeking_feasibility = true;
+  kept_best.swap(best);
+  const double kept_error = best_error;
   const auto restore = [&] {
-    kept_cost.swap(scaled.c);
+    scaled.load(*problem, false, 0);
+    kept_best.swap(best);
+    best_error = kept_error;
     seeking_feasibility = false;
   };
-  Status status = Status::unbounded;
+  scaled.c.setZero();
+  std::fill(scaled.P.value.begin(), scaled.P.value.end(), 0.0);
+  seeking_feasibility = true;
+  Status status = Status::numerical_error;
   try {
     embedding.regularisation = 1;
     embedding.start_cold();
@@ -216,32 +243,70 @@ Status ConicEngine::State::check_feasibility(double tol, Monitor* monitor, Resul
     throw;
   }
   restore();
-  if (status == Status::infeasible) return status;
-  accept_certificate(kept_ray, Status::unbounded, infinity, result);
-  return Status::unbounded;
+  return status;
+}
+
+/// Looks for a ray with Px = 0 stated as equalities. The embedding of a quadratic objective brings
+/// Px down only as the root of its other residuals, which rounding can stop short of a certificate.
+bool ConicEngine::State::find_ray(double tol) {
+  const int n = scaled.A.cols;
+  ConicProblem linear{scaled.c,
+                      SparseMatrix(n + scaled.A.rows, n),
+                      Vector::Zero(n + scaled.A.rows),
+                      scaled.cones,
+                      {}};
+  linear.cones.zero += n;
+  RowMatrix rows = scaled.P;
+  rows.rows += scaled.A.rows;
+  for (int i = 0; i < scaled.A.rows; ++i)
+    rows.start.push_back(scaled.P.entries() + scaled.A.start[i + 1]);
+  rows.column.insert(rows.column.end(), scaled.A.column.begin(), scaled.A.column.end());
+  rows.value.insert(rows.value.end(), scaled.A.value.begin(), scaled.A.value.end());
+  linear.A = Eigen::Map<const Eigen::SparseMatrix<double, Eigen::RowMajor>>(
+      rows.rows, n, rows.entries(), rows.start.data(), rows.column.data(), rows.value.data());
+  ConicEngine engine;
+  engine.load(linear);
+  const Result& found = engine.solve(1e-2 * tol);
+  if (found.status == Status::unbounded) kept_ray << found.x, Vector::Zero(scaled.A.rows);
+  return found.status == Status::unbounded;
+}
+
+/// Settles what an attempt that ended in `status` leaves open: a problem with an improving ray may
+/// have no feasible point, and a certificate that stalled is easier to reach without the objective.
+Status ConicEngine::State::diagnose(Status status, double tol, Monitor* monitor, Result& result) {
+  const bool suspect = status == Status::numerical_error && ray_error < 1e-3;
+  if (!suspect && (status != Status::unbounded || scaled.A.rows == 0)) return status;
+
+  kept_ray = best_ray;
+  const Status feasibility = check_feasibility(tol, monitor, result);
+  if (feasibility == Status::infeasible) return feasibility;
+  if (suspect && feasibility != Status::solved) return feasibility;
+  if (suspect && !(scaled.P.entries() > 0 && find_ray(tol))) return status;
+  const double allowed = suspect ? 100 * std::min(tol, 1e-8) : infinity;
+  return accept_certificate(kept_ray, Status::unbounded, allowed, result) ? Status::unbounded
+                                                                          : status;
 }
 
 Status ConicEngine::State::solve(double tol, Monitor* monitor, const Start* start, Result& result) {
   best.setZero(scaled.A.cols + scaled.A.rows);
   best_ray.resize(best.size());
   kept_ray.resize(best.size());
-  kept_cost.resize(scaled.A.cols);
+  kept_best.resize(best.size());
   best_error = infinity;
+  if (in_other_units) change_units(false);
   Status status = Status::numerical_error;
   try {
-    // A failed warm start is repeated cold, and a failed cold one with other regularisation.
-    for (const double regularisation : {0.0, 1.0, tune("retry1", 1e-3), tune("retry2", 1e3)}) {
-      if (regularisation == 0 && start == nullptr) continue;
-      if (regularisation != 1 && regularisation != 0 && tune("noretry", 0)) break;
-      embedding.regularisation = regularisation > 0 ? regularisation : 1;
-      begin(regularisation > 0 ? nullptr : start);
+    // A failed warm start is repeated cold, and a failed cold one in other units, and then with
+    // more regularisation.
+    for (int attempt = start == nullptr; attempt < 4 && status == Status::numerical_error;
+         ++attempt) {
+      if (attempt >= 2) change_units(attempt == 2);
+      embedding.regularisation = attempt == 3 ? 1e3 : 1;
+      begin(attempt == 0 ? start : nullptr);
       if (monitor != nullptr && monitor->options().verbose)
         monitor->note(embedding.system().describe());
-      status = iterate(tol, monitor, result);
-      if (status != Status::numerical_error) break;
+      status = diagnose(iterate(tol, monitor, result), tol, monitor, result);
     }
-    if (status == Status::unbounded && scaled.A.rows > 0)
-      status = check_feasibility(tol, monitor, result);
   } catch (const TimeUp&) {
     if (monitor == nullptr) throw;
     status = Status::time_limit;

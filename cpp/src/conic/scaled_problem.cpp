@@ -1,8 +1,6 @@
 #include "conic/scaled_problem.hpp"
 
-#include <cstdio>
 #include "cones/blocks.hpp"
-#include "support/tune.hpp"
 
 namespace soccore::detail {
 namespace {
@@ -12,68 +10,49 @@ using Entries = Eigen::Map<const Eigen::ArrayXd>;
 /// Bounds from here up often stand for infinity.
 constexpr double huge_bound = 1e8;
 
-/// Ruiz's rule moves the largest entry halfway to 1.
-struct RuizRule {
-  static constexpr bool uses_smallest = false;
-  double operator()(double largest, double) const { return 1 / std::sqrt(largest); }
-};
-
-/// Centres the entries on 1. Unlike Ruiz's rule, it also lifts the small entries that wild units
-/// leave behind. Entries far below the largest are taken for rounding noise.
-struct GeometricRule {
-  static constexpr bool uses_smallest = true;
-  double operator()(double largest, double smallest) const {
-    return 1 / (std::sqrt(largest) * std::sqrt(std::max(smallest, tune("noise", 1e-14) * largest)));
-  }
-};
+/// Ruiz's rule moves a largest entry halfway to 1.
+double ruiz_factor(double largest) {
+  return largest > 1e-150 && largest < 1e150 ? 1 / std::sqrt(largest) : 1;
+}
 
 }  // namespace
 
 /// One pass over the rows and then the columns. Returns the largest factor that it applied.
 /// Bounds are left out, because they would pin their column's scale and can take any themselves.
-template <class Rule>
-double ScaledProblem::balance(Rule rule) {
+double ScaledProblem::balance() {
   Vector& E = balanced_rows_;
   Vector& D = column_scale;
   largest_.setZero();
-  smallest_.setConstant(infinity);
   double change = 1;
-  const auto factor = [&](double largest, double smallest) {
-    const double value = largest > 1e-150 && largest < 1e150 ? rule(largest, smallest) : 1;
+  const auto factor = [&](double largest) {
+    const double value = ruiz_factor(largest);
     change = std::max(change, std::max(value, 1 / value));
     return value;
   };
   const auto balance_rows = [&](int first, int size) {
     double largest = 0;
-    double smallest = infinity;
     for (int i = first; i < first + size; ++i) {
-      if (!Rule::uses_smallest && A.is_run(i)) {
+      if (A.is_run(i)) {
         const Entries row(&raw_A_[A.start[i]], A.length(i));
         const auto scale = D.array().segment(A.column[A.start[i]], row.size());
         largest = std::max(largest, (row.abs() * scale).maxCoeff());
         continue;
       }
       for (int k = A.start[i]; k < A.start[i + 1]; ++k) {
-        const double entry = std::abs(raw_A_[k]) * D[A.column[k]];
-        largest = std::max(largest, entry);
-        if (Rule::uses_smallest) smallest = std::min(smallest, entry > 0 ? entry : infinity);
+        largest = std::max(largest, std::abs(raw_A_[k]) * D[A.column[k]]);
       }
     }
-    const double scale = E[first] * factor(E[first] * largest, E[first] * smallest);
+    const double scale = E[first] * factor(E[first] * largest);
     for (int i = first; i < first + size; ++i) {
       E[i] = scale;
-      if (!Rule::uses_smallest && A.is_run(i)) {
+      if (A.is_run(i)) {
         const Entries row(&raw_A_[A.start[i]], A.length(i));
         auto columns = largest_.array().segment(A.column[A.start[i]], row.size());
         columns = columns.max(row.abs() * scale);
         continue;
       }
       for (int k = A.start[i]; k < A.start[i + 1]; ++k) {
-        const double entry = std::abs(raw_A_[k]) * scale;
-        const int j = A.column[k];
-        largest_[j] = std::max(largest_[j], entry);
-        if (Rule::uses_smallest)
-          smallest_[j] = std::min(smallest_[j], entry > 0 ? entry : infinity);
+        largest_[A.column[k]] = std::max(largest_[A.column[k]], std::abs(raw_A_[k]) * scale);
       }
     }
   };
@@ -81,21 +60,32 @@ double ScaledProblem::balance(Rule rule) {
     if (A.length(i) > 1) balance_rows(i, 1);
   }
   for_each_soc(cones, [&](int, int offset, int size) { balance_rows(offset, size); });
-  if (P.entries() > 0) {
-    // ½xᵀPx is the square of a norm, so the roots of P's diagonal count as the rows of one cone.
-    const auto entries = curvature_.array() * D.array();
-    const double smallest = (entries > 0).select(entries, infinity).minCoeff();
-    const double largest = entries.maxCoeff();
-    const double scale = largest > 0 ? rule(largest, smallest) * rule(largest, smallest) : 1;
-    for (int j = 0; j < A.cols; ++j) {
-      if (curvature_[j] == 0) continue;
-      const double entry = curvature_[j] * (Rule::uses_smallest ? std::sqrt(scale) : scale);
-      largest_[j] = std::max(largest_[j], entry);
-      smallest_[j] = std::min(smallest_[j], entry);
-    }
+  // ½xᵀPx is the square of a norm, so the roots of P's diagonal count as the rows of one cone.
+  if (const double largest = curvature_.cwiseProduct(D).lpNorm<Eigen::Infinity>();
+      largest > 1e-150) {
+    largest_ = largest_.cwiseMax(curvature_ / largest);
   }
-  for (int j = 0; j < A.cols; ++j) D[j] *= factor(D[j] * largest_[j], D[j] * smallest_[j]);
+  for (int j = 0; j < A.cols; ++j) D[j] *= factor(D[j] * largest_[j]);
   return change;
+}
+
+void ScaledProblem::take_natural_units(const Vector& cost) {
+  const int n = A.cols;
+  const int objective = n + A.rows;
+  natural_.clear();
+  const auto add_rows = [&](int first, int size) {
+    for (int k = A.start[first]; k < A.start[first + size]; ++k)
+      natural_.add(n + first, A.column[k], raw_A_[k]);
+  };
+  for (int i = 0; i < cones.zero + cones.nonneg; ++i) add_rows(i, 1);
+  for_each_soc(cones, [&](int, int offset, int size) { add_rows(offset, size); });
+  for (int j = 0; j < n; ++j) {
+    natural_.add(objective, j, cost[j]);
+    natural_.add(objective + 1, j, curvature_[j]);
+  }
+  const Vector& units = natural_.solve();
+  column_scale = units.head(n);
+  balanced_rows_ = units.segment(n, A.rows);
 }
 
 /// The mean binary exponent of the scaled entries, whose largest ones are near 1.
@@ -118,13 +108,13 @@ double ScaledProblem::typical_exponent() const {
   return sum / count;
 }
 
-void ScaledProblem::equilibrate(int passes) {
+void ScaledProblem::equilibrate(const Vector& cost, bool other_units) {
   kept_.resize(A.rows + A.cols);
   balanced_rows_.setOnes(A.rows);
   column_scale.setOnes(A.cols);
   largest_.resize(A.cols);
-  smallest_.resize(A.cols);
-  if (passes == 0) return;
+  if (passes_ == 0) return;
+  natural_.reserve(A.cols + A.rows + 2, raw_A_.size() + 2 * static_cast<size_t>(A.cols));
   curvature_.setZero(A.cols);
   for (int i = 0; i < P.rows; ++i) {
     for (int k = P.start[i]; k < P.start[i + 1] && P.column[k] <= i; ++k) {
@@ -132,22 +122,18 @@ void ScaledProblem::equilibrate(int passes) {
     }
   }
   const auto ruiz = [&] {
-    double first = 0;
-    for (int pass = 0; pass < passes; ++pass) {
-      const double change = balance(RuizRule{});
-      first = std::max(first, change);
-      if (change <= tune("ruiz", 1.5)) break;
-    }
-    return first;
+    for (int pass = 0; pass < passes_ && balance() > 3; ++pass) continue;
   };
+  ruiz();
   // Ruiz's rule undoes wild units only in part, which shows as entries that stay tiny.
-  if (const double before = ruiz() > tune("wild", 30) ? typical_exponent() : 0;
-      before < -tune("expo", 6)) {
+  const bool spread = column_scale.maxCoeff() > 1e3 * column_scale.minCoeff();
+  const double before = spread ? typical_exponent() : 0;
+  if (other_units || before < -3) {
     kept_ << balanced_rows_, column_scale;
-    for (int pass = 0; pass < 2 * passes && balance(GeometricRule{}) > 1.5; ++pass) continue;
+    take_natural_units(cost);
     ruiz();
-    if (tune("debug", 0)) printf("expo %g %g\n", before, typical_exponent());
-    if (typical_exponent() < tune("expogain", 0.6) * before) {
+    const bool better = before < -3 && typical_exponent() > 0.8 * before;
+    if (better == other_units) {
       balanced_rows_ = kept_.head(A.rows);
       column_scale = kept_.tail(A.cols);
     }
@@ -205,6 +191,11 @@ void ScaledProblem::scale_vectors(const ConicProblem& problem) {
   for (double& entry : P.value) entry *= factor;
 }
 
+void ScaledProblem::rescale(const ConicProblem& problem, bool other_units) {
+  equilibrate(problem.c, other_units);
+  scale_vectors(problem);
+}
+
 bool ScaledProblem::load(const ConicProblem& problem, bool matrices_changed, int passes) {
   bool pattern_changed = false;
   if (matrices_changed) {
@@ -219,7 +210,8 @@ bool ScaledProblem::load(const ConicProblem& problem, bool matrices_changed, int
     pattern_changed |= P.assign_symmetric(problem.P, n);
     raw_A_ = A.value;
     raw_P_ = P.value;
-    equilibrate(passes);
+    passes_ = passes;
+    equilibrate(problem.c, false);
   }
   scale_vectors(problem);
   return pattern_changed;

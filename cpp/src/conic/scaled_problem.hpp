@@ -1,6 +1,7 @@
 // A conic problem in balanced units.
 #pragma once
 
+#include "conic/natural_units.hpp"
 #include "linalg/row_matrix.hpp"
 #include "soccore/conic.hpp"
 
@@ -25,17 +26,22 @@ class ScaledProblem {
   /// Returns whether the patterns or the cones differ from the last problem's.
   bool load(const ConicProblem& problem, bool matrices_changed, int passes);
 
+  /// Scales the loaded problem anew: as load() did, or by the rule that it did not choose.
+  void rescale(const ConicProblem& problem, bool other_units);
+
  private:
-  void equilibrate(int passes);
-  template <class Rule>
-  double balance(Rule rule);
+  void equilibrate(const Vector& cost, bool other_units);
+  double balance();
+  void take_natural_units(const Vector& cost);
   double typical_exponent() const;
   void scale_vectors(const ConicProblem& problem);
 
+  int passes_ = 0;
   std::vector<double> raw_A_, raw_P_;
   Vector balanced_rows_;
   Vector curvature_;  // the roots of P's diagonal
-  Vector largest_, smallest_, kept_;
+  Vector largest_, kept_;
+  NaturalUnits natural_;
 };
 
 }  // namespace soccore::detail

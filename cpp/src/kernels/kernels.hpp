@@ -30,6 +30,8 @@ struct Pivots {
   };
   bool enforce_signs = true;  ///< Whether a pivot of the wrong sign is replaced, like a tiny one.
   Limits limits[2];           ///< For pivots expected to be positive, and negative.
+  /// A dense diagonal grows by this share, to stay above the rounding in the sums that made it.
+  double relative = 0;
   int negative = 0;
   int replaced = 0;
 };

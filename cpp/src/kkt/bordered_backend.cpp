@@ -97,7 +97,8 @@ bool BorderedBackend::analyse() {
     const auto [low, high] = std::minmax({find(list.row[k]), find(list.col[k])});
     if (low == high) continue;
     leader[high] = low;
-    if ((count[low] += count[high]) > largest_block) return false;
+    count[low] += count[high];
+    if (count[low] > largest_block) return false;
   }
   place_.resize(n_);
   block_first_.resize(n_);

@@ -1,7 +1,6 @@
 #include "kkt/condensed_rows.hpp"
 
 #include "support/parallel.hpp"
-#include "support/tune.hpp"
 
 namespace soccore::detail {
 
@@ -9,11 +8,11 @@ CondensedRows::CondensedRows(const KktData& data, int parts)
     : P_(data.P), A_(data.A), parts_(parts), by_row_(parts), weighted_(data.A.rows) {
   const Cones& cones = data.cones;
   for (int i = 0; i < cones.zero + cones.nonneg; ++i) {
-    (i >= cones.zero && A_.length(i) <= tune("rowlen", 2) ? rows_ : kept_rows).push_back(i);
+    (i >= cones.zero && A_.length(i) <= 2 ? rows_ : kept_rows).push_back(i);
   }
   for_each_soc(cones, [&](int index, int offset, int size) {
     const int entries = A_.start[offset + size] - A_.start[offset];
-    (size <= small_cone && entries <= size + tune("conelen", 2) ? cones_ : kept_cones)
+    (size <= small_cone && entries <= size + 2 ? cones_ : kept_cones)
         .push_back({index, offset, size});
   });
   row_inverse_.resize(rows_.size());
@@ -68,7 +67,7 @@ const int* CondensedRows::add_cones(const int* slot, double* values) {
     } else {
       write_block(cone_inverse_[c], &H_->rows[cone.offset], cone.size, block);
     }
-    int row[small_cone + 10];
+    int row[small_cone + 2];
     for (int i = 0, a = 0; a < count; ++a) {
       while (start[i + 1] <= start[0] + a) ++i;
       row[a] = i;

@@ -2,7 +2,6 @@
 
 #include "kkt/backend.hpp"
 #include "support/check.hpp"
-#include "support/tune.hpp"
 
 namespace soccore::detail {
 namespace {
@@ -14,7 +13,7 @@ std::unique_ptr<KktBackend> choose_backend(const KktData& data, KktKind kind) {
   if (kind == KktKind::dense) return make_dense_backend(data);
   // The dense kernels do several times the work of indexed code in the same time.
   const double given = 0.5 * data.P.entries() + data.A.entries() + data.A.cols;
-  const double affordable = tune("denseratio", 3) * given + 100;
+  const double affordable = 3 * given + 100;
   const double dense = dense_backend_entries(data);
   if (dense > 400) {
     auto bordered = make_bordered_backend(data, std::min(affordable, 0.8 * dense));
@@ -49,6 +48,7 @@ void KktSystem::analyse(const RowMatrix& P, const RowMatrix& A, const Cones& con
 KktReport KktSystem::factor(const ConeOperator& H, const KktTerms& terms) {
   H_ = &H;
   shift_ = terms.shift;
+
   if (!terms.same_matrix) backend_->forget_values();
   regularised_ = H;
   regularised_.rows.head(cones_->zero).array() += terms.dual_regularisation / terms.balance;
@@ -58,14 +58,15 @@ KktReport KktSystem::factor(const ConeOperator& H, const KktTerms& terms) {
     BlockSpectrum& block = regularised_.blocks[i];
     const bool written_out = cones_->soc[i] <= small_cone;
     const double entry = written_out ? std::max(block.upper, block.lower) : block.rest;
-    const double floor = terms.cone_regularisation + tune("relreg", 1e-16) * entry;
+    const double floor = terms.cone_regularisation + 1e-16 * entry;
     block = {block.upper + floor, block.lower + floor, block.rest + floor};
   }
   Pivots rule;
   rule.enforce_signs = !terms.indefinite;
   const double least = std::min(terms.primal_regularisation, terms.dual_regularisation);
   const double tiny = std::min(1e-13, 0.01 * least);
-  const double replacement = tune("repl", 2e-7);
+  const double replacement = 2e-7;
+  rule.relative = terms.relative_regularisation;
   const double up = terms.balance;
   rule.limits[0] = {tiny * up, replacement * up, terms.primal_floor * up};
   rule.limits[1] = {tiny / up, replacement / up, terms.dual_floor / up};

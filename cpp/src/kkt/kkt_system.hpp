@@ -31,6 +31,8 @@ struct KktTerms {
   /// exact wherever the pivots are large enough.
   double primal_floor = 0;
   double dual_floor = 0;
+  /// The share by which the diagonal of a dense factor grows.
+  double relative_regularisation = 0;
   /// The size of z over that of x. The terms on x are multiplied by it, and those on z divided.
   double balance = 1;
   /// P may be indefinite: pivots keep their signs, and the report says what they were.

@@ -56,6 +56,7 @@ void DenseLdl::resize(int size, int positive) {
 
 Pivots DenseLdl::factor(Pivots rule) {
   const int n = matrix_.rows();
+  matrix_.diagonal() *= 1 + rule.relative;
   factor_large(n, n, matrix_.data(), n, pivots_.data(), signs_.data(), rule);
   return rule;
 }

@@ -6,7 +6,6 @@
 #include <cmath>
 
 #include "support/monitor.hpp"
-#include "support/tune.hpp"
 
 namespace soccore::detail {
 namespace {
@@ -56,15 +55,13 @@ class QuotientGraph {
   int current_stage_ = 0;
   long long stamp_ = 1;
   long long seen_stamp_ = 0;
-  int mode_ = tune("fill", 2);
 };
 
 QuotientGraph::QuotientGraph(const Graph& graph, const std::vector<int>& stage)
     : stage_(stage), n_(graph.size()), vertex_(n_), link_(n_), last_follower_(n_), seen_(n_, 0) {
   // A vertex of huge degree would be scanned at almost every step.
   const double mean = static_cast<double>(graph.neighbour.size()) / std::max(n_, 1);
-  const double dense =
-      std::max(32.0, std::min(10 * std::sqrt(n_), std::max(200.0, tune("dense", 30) * mean)));
+  const double dense = std::max(32.0, std::min(10 * std::sqrt(n_), std::max(200.0, 30 * mean)));
   for (int v = 0; v < n_; ++v) {
     last_follower_[v] = v;
     if (graph.degree(v) <= dense) continue;
@@ -99,9 +96,7 @@ void QuotientGraph::enqueue(int v, int clique) {
   const Vertex& vertex = vertex_[v];
   const double degree = vertex.degree;
   double score = 0.5 * (degree * (degree - 1) - static_cast<double>(clique) * (clique - 1));
-  if (mode_ == 0) score = degree;
-  if (mode_ == 2) score /= vertex.weight;
-  if (mode_ == 3) score /= std::sqrt(vertex.weight);
+  score /= vertex.weight;
   if (score > 1024) score = 512 + 16 * std::sqrt(score);
   if (score > 3072) score = 2048 + 128 * std::log(score - 91);
   const int bucket = std::clamp(static_cast<int>(score), 0, static_cast<int>(head_.size()) - 1);

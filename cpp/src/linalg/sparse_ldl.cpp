@@ -7,7 +7,6 @@
 #include "support/memory.hpp"
 #include "support/monitor.hpp"
 #include "support/parallel.hpp"
-#include "support/tune.hpp"
 
 namespace soccore::detail {
 namespace {
@@ -103,7 +102,7 @@ void SparseLdl::pull_updates(int target, int first, int end, Workspace& work) {
     batched = 0;
   };
   // What one padded column costs in the dense kernel, in scattered updates.
-  const double padded_cost = height * 0.6 + width * (height - 0.5 * width) / tune("batch", 12);
+  const double padded_cost = height * 0.6 + width * (height - 0.5 * width) / 12;
 
   for (int at = symbolic_.pull_start[target]; at < symbolic_.pull_start[target + 1]; ++at) {
     Pull pull = symbolic_.pulls[at];
@@ -126,7 +125,7 @@ void SparseLdl::pull_updates(int target, int first, int end, Workspace& work) {
 
     const double updates = pull.count * (count - 0.5 * pull.count);
     if (source.width <= 16 &&
-        source.width * padded_cost < updates * (1 + source.width / 12.0) + tune("call", 100)) {
+        source.width * padded_cost < updates * (1 + source.width / 12.0) + 100) {
       // Many narrow sources that cover much of the panel make one deep product, as dense data does.
       for (int j = 0; j < source.width; ++j, block += source.height) {
         double* column = &work.batch[static_cast<size_t>(batched) * height];

@@ -7,7 +7,6 @@
 #include "linalg/tree_sharing.hpp"
 #include "support/memory.hpp"
 #include "support/monitor.hpp"
-#include "support/tune.hpp"
 
 namespace soccore::detail {
 namespace {
@@ -23,7 +22,7 @@ struct ColumnGroup {
 /// Whether going column by column through lists of slots beats the dense kernels' overhead.
 bool is_thin(int width, int below) {
   const double height = width + below;
-  return height <= tune("thin", 12) || width * height * height <= tune("thinwork", 900);
+  return height <= 12 || width * height * height <= 900;
 }
 
 /// Groups the columns, merging a child into its parent where that pads the panel with few zeros.
@@ -59,9 +58,7 @@ std::vector<int> group_columns(const Elimination& tree, std::vector<ColumnGroup>
     const double stored = width * (height - (width - 1) / 2);
     const double padding = stored - child.entries - groups[parent].entries;
     const double added = child.width * (height - child.width - child.below);
-    if (added <= tune("added", 0.25) * child.entries + tune("addabs", 32) &&
-        padding <= tune("pad", 0.1) * stored + tune("padabs", 128))
-      merge(k, parent);
+    if (added <= 0.25 * child.entries + 32 && padding <= 0.1 * stored + 128) merge(k, parent);
   }
   std::vector<int> last(n);
   for (int k = n - 1; k >= 0; --k) last[k] = leader(k);

@@ -1,0 +1,31 @@
+// Units for rows and columns that do not depend on the units they were given in.
+#pragma once
+
+#include <vector>
+
+#include "soccore/types.hpp"
+
+namespace soccore::detail {
+
+/// Curtis and Reid's (1972) scaling: the factors that bring the entries' logarithms nearest to zero
+/// in least squares. Rows and columns are numbered together, as the vertices of a graph.
+class NaturalUnits {
+ public:
+  void reserve(int vertices, size_t entries);
+  void clear() { edges_.clear(); }
+  /// Zeros are ignored.
+  void add(int row, int column, double entry);
+  /// The factor for each vertex.
+  const Vector& solve();
+
+ private:
+  struct Edge {
+    int row;
+    int column;
+    double logarithm;
+  };
+  std::vector<Edge> edges_;
+  Vector solution_, degree_, residual_, direction_, image_;
+};
+
+}  // namespace soccore::detail
