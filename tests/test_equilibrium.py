@@ -349,9 +349,27 @@ class TestHardCases:
         assert result.x == pytest.approx([1, 0], abs=1e-6)
         assert not result.strictly_complementary
 
-    def test_unbounded_with_no_improving_ray(self):
-        base = sc.NonlinearProblem(2, lambda w: -np.sqrt(w[0]), bounds=([1, None], None))
-        assert not sc.solve(corner(base)).success
+    @by_each_method
+    def test_unbounded_with_no_improving_ray(self, method):
+        bases = [
+            sc.NonlinearProblem(2, lambda w, f=f: -f(w[0]), grad=grad, bounds=([1, None], None))
+            for f, grad in [(np.sqrt, None), (np.log, None), (np.log, lambda w: [-1 / w[0], 0])]
+        ]
+        # max t subject to t² ≤ x
+        A = [[0, -1, 0], [0, -1, 0], [-2, 0, 0]]
+        bases.append(sc.ConicProblem([-1, 0, 0], A, [1, -1, 0], [3]))
+        for base in bases:
+            result = sc.solve(sc.EquilibriumProblem(base, None, [[1]], [1], [1]), method)
+            assert result.status not in ("solved", "inaccurate")
+        assert not sc.solve(corner(bases[0]), method).success
+
+    def test_a_huge_optimum_with_no_objective_left(self):
+        target = np.array([1e9 / 3, 0])
+        base = sc.NonlinearProblem(
+            2, lambda w: np.sum((w - target) ** 2), grad=lambda w: 2 * (w - target)
+        )
+        result = sc.solve(sc.EquilibriumProblem(base, None, [[1]], [1], [1]))
+        assert result.success and result.x == pytest.approx(target, abs=1e-6)
 
     def test_narrowly_infeasible(self):
         A, b = [[-1, 0, 0], [0, 0, 0], [-1, 0, 0], [0, -1, 0]], [-1 - 1e-5, 1, 0, 0]

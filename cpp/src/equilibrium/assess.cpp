@@ -31,8 +31,9 @@ double pair_multiplier_error(const Cones& cones, const Vector& y, const Equilibr
   return error / (1 + size);
 }
 
+/// `moving` says that the next step is not lost in the size of the point.
 double stationarity_error(const RowMatrix& coupling, const Model& model, const ModelPoint& point,
-                          const Multipliers& base, const EquilibriumResult& at) {
+                          const Multipliers& base, const EquilibriumResult& at, bool moving) {
   Vector gradient;
   model.lagrangian_gradient(point, base, gradient);
   Vector pull = Vector::Zero(gradient.size());
@@ -42,13 +43,17 @@ double stationarity_error(const RowMatrix& coupling, const Model& model, const M
   pull.tail(at.y_duals.size()) += at.y_duals;
   // Huge multipliers that cancel must not excuse a part of ∇f that nothing balances.
   const double most = 1000 * (1 + largest_entry(point.grad));
-  return largest_entry(gradient - pull) / std::min(1 + terms, most);
+  const double error = largest_entry(gradient - pull) / std::min(1 + terms, most);
+  // On the way to infinity a gradient can fade, as that of −√w does, while doubling w still gains.
+  const double gain = (gradient - pull).cwiseProduct(point.x).lpNorm<1>() / (1 + std::abs(point.f));
+  return moving && gain > 1e-3 ? std::max(error, gain) : error;
 }
 
 }  // namespace
 
 void assess(const EquilibriumProblem& problem, const RowMatrix& coupling, const Program& program,
-            const ProgramPoint& point, const ProgramDuals& duals, EquilibriumResult& out) {
+            const ProgramPoint& point, const ProgramDuals& duals, double step_size,
+            EquilibriumResult& out) {
   const Cones& cones = problem.cones;
   const int m = program.pairs();
   Model& model = program.model();
@@ -74,9 +79,10 @@ void assess(const EquilibriumProblem& problem, const RowMatrix& coupling, const 
   const double terms = std::min(s_terms, std::max(largest_entry(y), largest_entry(out.s)));
   const double natural_error = largest_entry(natural) / (1 + terms);
 
+  const bool moving = step_size > 1e-12 * largest_entry(point.w);
   const Residuals of_base = model.residuals(point.user, base);
   out.residuals = {of_base.primal,
-                   std::max({stationarity_error(coupling, model, point.user, base, out),
+                   std::max({stationarity_error(coupling, model, point.user, base, out, moving),
                              pair_multiplier_error(cones, y, out), of_base.complementarity}),
                    natural_error};
   const Vector sum = point.w.tail(m) + point.s;

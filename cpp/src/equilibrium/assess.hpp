@@ -6,8 +6,9 @@
 namespace soccore::detail::equilibrium {
 
 /// Fills the vectors, the objective of the minimisation, the residuals and strictly_complementary.
-/// `coupling` is the user's [N M].
+/// `coupling` is the user's [N M], and `step_size` that of the QP's solution at the point.
 void assess(const EquilibriumProblem& problem, const RowMatrix& coupling, const Program& program,
-            const ProgramPoint& point, const ProgramDuals& duals, EquilibriumResult& out);
+            const ProgramPoint& point, const ProgramDuals& duals, double step_size,
+            EquilibriumResult& out);
 
 }  // namespace soccore::detail::equilibrium

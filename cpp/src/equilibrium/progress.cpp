@@ -27,7 +27,7 @@ void Progress::begin(const char* method, int default_max_iter,
 const EquilibriumResult& Progress::judge(SmoothedIteration& iteration) {
   Program& program = iteration.program();
   const ProgramPoint& point = iteration.point();
-  assess(problem_, coupling_, program, point, iteration.duals(), now_);
+  assess(problem_, coupling_, program, point, iteration.duals(), iteration.direction_size(), now_);
   if (now_.residuals.worst() < inaccurate_tol && program.model().uses_differences()) {
     const double error =
         program.model().difference_error(point.user, {now_.z, now_.y, now_.bound_duals});

@@ -167,7 +167,7 @@ class Solve {
     result_.residuals = point.residuals;
     result_.strictly_complementary = point.strictly_complementary;
     result_.evaluations = model_.evaluations();
-    if (status == Status::infeasible) {
+    if (status == Status::infeasible && relaxation_) {
       result_.z = relaxation_->z;
       result_.y_duals = relaxation_->y_duals;
       result_.s_duals = relaxation_->s_duals;
