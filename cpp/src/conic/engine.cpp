@@ -189,7 +189,8 @@ Status ConicEngine::State::iterate(double tol, Monitor* monitor, Result& result)
       result.iterations += iteration > 0;
       if (iteration == default_iterations) limit = Status::iteration_limit;
     }
-    if (seeking_feasibility && now.residuals.primal <= tol && now.infeasible == infinity) {
+    // A problem that is barely infeasible also gets a small residual, but its μ stays large.
+    if (seeking_feasibility && now.residuals.primal <= tol && embedding.now.mu <= 1e-6) {
       return Status::solved;
     }
     if (!seeking_feasibility && now.solved <= tol && accept_point(embedding.point, tol, result)) {
@@ -274,7 +275,7 @@ bool ConicEngine::State::find_ray(double tol) {
 /// Settles what an attempt that ended in `status` leaves open: a problem with an improving ray may
 /// have no feasible point, and a certificate that stalled is easier to reach without the objective.
 Status ConicEngine::State::diagnose(Status status, double tol, Monitor* monitor, Result& result) {
-  const bool suspect = status == Status::numerical_error && ray_error < 1e-3;
+  const bool suspect = status == Status::numerical_error && best_error > inaccurate_tol;
   if (!suspect && (status != Status::unbounded || scaled.A.rows == 0)) return status;
 
   kept_ray = best_ray;
