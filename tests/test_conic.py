@@ -13,6 +13,7 @@ import soccore as sc
 from benchmarks import planted_conic
 from benchmarks.planted_complementarity import cone_units
 from benchmarks.problems import conic as families
+from examples import portfolio
 from tests.checks import blocks, conic_error, conic_promise_holds
 
 seeds = st.integers(0, 10**6)
@@ -141,3 +142,9 @@ def test_public_problems_meet_their_published_values(data, name):
     if result.success:
         digits = 1e-4 if "nql" in name else 1e-5
         assert result.objective == pytest.approx(float(row["published"]), rel=digits)
+
+
+def test_the_portfolio_examples_frontier_is_concave():
+    gains, weights = portfolio.frontier(np.linspace(0.05, 0.25, 12))
+    assert np.all(np.diff(gains) > 0) and np.all(np.diff(gains, 2) < 0)
+    assert weights.sum(axis=1) == pytest.approx(1) and weights.min() > -2e-8

@@ -59,6 +59,7 @@ double block_step(const double* v, const double* direction, int size) {
     across += part * part;
     slope += part * (v[i] / v[0]);
   }
+  if (across == 0) return head < 0 ? -v[0] / head : infinity;
   const double root = std::sqrt(slope * slope + c * across);
   // Of the two forms of the first root, take the one without cancellation; the first covers a = 0.
   if (b <= 0) return c > 0 ? c / (root - b) * (v[0] / length) : 0;

@@ -1,0 +1,81 @@
+// The sparse factorisation, judged by the residuals of its solves.
+#include "linalg/sparse_ldl.hpp"
+
+#include "support/monitor.hpp"
+#include "testing.hpp"
+
+namespace {
+
+using soccore::detail::EntryList;
+
+/// A cube of points, each joined to its neighbours.
+EntryList mesh(int width, int depth, int height) {
+  EntryList list;
+  for (int v = 0; v < width * depth * height; ++v) {
+    if (v % width > 0) list.add(v, v - 1);
+    if (v / width % depth > 0) list.add(v - width, v);
+    if (v >= width * depth) list.add(v, v - width * depth);
+  }
+  return list;
+}
+
+/// Factors a diagonally dominant matrix on the pattern, in which every third pivot is negative.
+void check_sparse_factor(int n, const EntryList& list, int threads = 1) {
+  using soccore::Vector;
+  soccore::Options options;
+  options.threads = threads;
+  soccore::Result unused;
+  const soccore::detail::Monitor monitor(options, unused);
+
+  std::mt19937 generator(n);
+  std::vector<signed char> signs(n, 1);
+  for (int i = 0; i < n; i += 3) signs[i] = -1;
+  soccore::detail::SparseLdl ldl;
+  const std::vector<int> slots = ldl.analyse(list, signs);
+  const Vector entries = soccore::testing::random_matrix(list.size(), 1, generator);
+  const Vector x = soccore::testing::random_matrix(n, 1, generator);
+  Vector weight = Vector::Ones(n);
+  Vector first = Vector::Zero(n);
+  const std::vector<int>& at = ldl.position();
+  double* values = ldl.clear();
+  for (int k = 0; k < list.size(); ++k) {
+    values[slots[k]] += entries[k];
+    for (const int v : {list.row[k], list.col[k]}) {
+      ++weight[v];
+      first[at[v]] += entries[k] * x[list.row[k] + list.col[k] - v];
+    }
+  }
+  for (int i = 0; i < n; ++i) {
+    values[ldl.diagonal_slots()[i]] = signs[i] * weight[i];
+    first[at[i]] += signs[i] * weight[i] * x[i];
+  }
+  const auto pivots = ldl.factor();
+  CHECK(pivots.negative == (n + 2) / 3 && pivots.replaced == 0);
+  Vector second = 2 * first;
+  Vector alone = first;
+  ldl.solve(first.data(), second.data());
+  ldl.solve(alone.data(), nullptr);
+  double error = (second - 2 * first).norm() + (alone - first).norm();
+  for (int i = 0; i < n; ++i) error += std::abs(first[at[i]] - x[i]);
+  CHECK_NEAR(error / n, 0, 1e-13);
+}
+
+TEST(sparse_factors_of_chains_grids_and_cubes) {
+  check_sparse_factor(5, {});
+  check_sparse_factor(300, mesh(300, 1, 1));
+  check_sparse_factor(900, mesh(30, 30, 1));
+  check_sparse_factor(1000, mesh(10, 10, 10));
+}
+
+TEST(sparse_factors_with_dense_rows_and_repeated_entries) {
+  EntryList list = mesh(20, 20, 1);
+  for (int dense = 400; dense < 410; ++dense) {
+    for (int v = dense % 2; v < dense; v += 2) list.add(dense, v);
+  }
+  list.add(0, 1);
+  check_sparse_factor(410, list);
+}
+
+TEST(sparse_factors_on_two_threads) { check_sparse_factor(5832, mesh(18, 18, 18), 2); }
+
+}  // namespace
