@@ -357,7 +357,7 @@ class TestHardCases:
         ]
         # max t subject to t² ≤ x
         A = [[0, -1, 0], [0, -1, 0], [-2, 0, 0]]
-        bases.append(sc.ConicProblem([-1, 0, 0], A, [1, -1, 0], [3]))
+        bases += [sc.ConicProblem([-gain, 0, 0], A, [1, -1, 0], [3]) for gain in (1, 3, 5, 7)]
         for base in bases:
             result = sc.solve(sc.EquilibriumProblem(base, None, [[1]], [1], [1]), method)
             assert result.status not in ("solved", "inaccurate")

@@ -30,7 +30,7 @@ def test_differences_reach_the_true_optimality_conditions(method):
 
 
 @each_method
-@pytest.mark.parametrize("offset", [1e6, 1e9, 1e13, 1e17])
+@pytest.mark.parametrize("offset", [1e6, 10**8.75, 1e9, 10**9.75, 1e13, 1e17])
 def test_differences_drowned_in_rounding_give_an_honest_status(method, offset):
     problem = sc.NonlinearProblem(2, lambda x: offset + np.sum(np.cosh(x - 0.3)))
     result = sc.solve(problem, method, start=[1.0, -1.0])

@@ -31,7 +31,7 @@ double pair_multiplier_error(const Cones& cones, const Vector& y, const Equilibr
   return error / (1 + size);
 }
 
-/// `moving` says that the next step is not lost in the size of the point.
+/// `moving` says that the next step is not lost in the size of the point, or that it has run away.
 double stationarity_error(const RowMatrix& coupling, const Model& model, const ModelPoint& point,
                           const Multipliers& base, const EquilibriumResult& at, bool moving) {
   Vector gradient;
@@ -79,7 +79,8 @@ void assess(const EquilibriumProblem& problem, const RowMatrix& coupling, const 
   const double terms = std::min(s_terms, std::max(largest_entry(y), largest_entry(out.s)));
   const double natural_error = largest_entry(natural) / (1 + terms);
 
-  const bool moving = step_size > 1e-12 * largest_entry(point.w);
+  const double size = largest_entry(point.w);
+  const bool moving = step_size > 1e-12 * size || size > 1e20;
   const Residuals of_base = model.residuals(point.user, base);
   out.residuals = {of_base.primal,
                    std::max({stationarity_error(coupling, model, point.user, base, out, moving),

@@ -242,8 +242,10 @@ Residuals Model::residuals(const ModelPoint& point, const Multipliers& duals) {
     result.dual = std::max(result.dual, relative_distance(z, size, work));
     jordan_product(s, z, size, work);
     const double terms = std::max(largest_entry(s, size), largest_entry(z, size));
-    result.complementarity =
-        std::max(result.complementarity, largest_entry(work, size) / (1 + terms));
+    // The product of two huge vectors can vanish by rounding alone.
+    const double rounding = size > 1 ? 1e-16 * std::abs(s[0] * z[0]) : 0;
+    result.complementarity = std::max(result.complementarity,
+                                      std::max(largest_entry(work, size), rounding) / (1 + terms));
   };
   if (duals.z.size() > 0) {
     for_each_cone(problem_.cones, [&](int at, int size) {

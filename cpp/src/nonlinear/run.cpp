@@ -8,7 +8,7 @@ Run::Run(Model& evaluator, double tolerance, Observer observer)
     : model(evaluator), tol(tolerance), observe(std::move(observer)) {}
 
 std::optional<ModelPoint> Run::begin(const Vector& x) {
-  idle_ = 0;
+  idle_ = flat_ = 0;
   reference_ = infinity;
   differences_exhausted_ = false;
   last_x_ = x;
@@ -97,6 +97,12 @@ std::optional<Status> Run::judge(Iterate& now, const Vector& duals, double step,
   if (idle_ == 8 && reference_ < 1e-2 && now.refine_differences()) idle_ = 0;
   const int patience = now.curvature.exact() ? 25 : now.curvature.left().size() > 0 ? 200 : 60;
   if (idle_ >= patience && reference_ < inaccurate_tol) return stalled();
+  // Steps that f's rounding hides are all accepted, and noisy gradients can send them in circles.
+  const bool flat = !gained && residuals_.primal <= tol &&
+                    std::abs(now.point.f - flat_value_) <= 1e-14 * std::abs(flat_value_);
+  flat_ = flat ? flat_ + 1 : 0;
+  if (!flat) flat_value_ = now.point.f;
+  if (flat_ >= patience) return stalled();
   return std::nullopt;
 }
 

@@ -54,6 +54,8 @@ class Run {
   double far_ = 0;  // a step this long may be the start of a ray
   bool differences_exhausted_ = false;
   int idle_ = 0;
+  int flat_ = 0;  // iterations without a gain in which f stayed within rounding of flat_value_
+  double flat_value_ = 0;
   double reference_ = infinity;
   Result best_;
   double best_error_ = infinity;
