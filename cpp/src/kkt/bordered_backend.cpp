@@ -35,13 +35,20 @@ class BorderedBackend final : public KktBackend {
     double a = 0, u = 0, v = 0, weight = 0;
   };
 
+  /// A right-hand side on its way to the solution.
+  struct Side {
+    Vector x, estimate;
+    Matrix sums;  // each part's share of the border's rows
+  };
+
   double& block_entry(int i, int j) { return blocks_[row_start_[i] + j]; }
   void copy_border();
   void add_cones(const ConeOperator& H);
   void factor_blocks(Pivots& rule);
   void update_corner();
   void solve_blocks(double* x) const;
-  void solve_one(double* solution);
+  void load(double* rhs, Side& side);
+  void unload(Side& side, double* solution);
 
   const RowMatrix& A_;
   const Cones& cones_;
@@ -58,8 +65,9 @@ class BorderedBackend final : public KktBackend {
   std::vector<int> row_start_;    // by place, less block_first_
   std::vector<int> slots_;
   std::vector<double> blocks_;  // G, and then its unit lower factors, row by row
-  Vector inverse_pivots_, x_, correction_;
-  Matrix border_, batch_, sums_;
+  Vector inverse_pivots_;
+  Matrix border_, batch_;
+  Side sides_[2];
   DenseLdl corner_;
 };
 
@@ -125,11 +133,11 @@ bool BorderedBackend::analyse() {
 
   require_storage("The dense Newton matrix", entries + 0.5 * size_ * size_);
   blocks_.resize(stored);
-  for (Vector* v : {&inverse_pivots_, &x_, &correction_}) v->resize(n_);
+  inverse_pivots_.resize(n_);
   border_.resize(size_, n_);
   prefer_huge_pages(border_.data(), border_.size() * sizeof(double));
   if (stored > n_) batch_.resize(size_, std::min(n_, parts_ * batch_columns));
-  sums_.resize(size_, parts_);
+  for (Side& side : sides_) side = {Vector(n_), Vector(n_), Matrix(size_, parts_)};
   corner_.resize(size_, 0);
   for (int extra = 0; extra < extras_; extra += 2) corner_.expect(extra, 1);
   return true;
@@ -276,50 +284,70 @@ void BorderedBackend::solve_blocks(double* x) const {
   }
 }
 
-void BorderedBackend::solve_one(double* solution) {
-  const Kernels& dense = kernels();
-  double* z = solution + n_;
-  condensed_.reduce(solution);
-  for (int j = 0; j < n_; ++j) x_[place_[j]] = solution[j];
-  sums_.setZero();
-  double* y = sums_.data();
+void BorderedBackend::load(double* rhs, Side& side) {
+  const double* z = rhs + n_;
+  condensed_.reduce(rhs);
+  for (int j = 0; j < n_; ++j) side.x[place_[j]] = rhs[j];
+  side.sums.setZero();
+  double* y = side.sums.data();
   for (int i = extras_; i < size_; ++i) y[i] = z[rows_[i - extras_]];
   for (const LocalRow& local : local_rows_) {
     const double weighted = local.weight * z[local.row];
-    x_[local.place] += local.a * weighted;
+    side.x[local.place] += local.a * weighted;
     y[local.extra] += local.u * weighted;
     y[local.extra + 1] += local.v * weighted;
   }
+  side.estimate = side.x;
+  solve_blocks(side.estimate.data());
+}
 
-  correction_ = x_;
-  solve_blocks(correction_.data());
-  parallel_for(parts_, [&](int part) {
-    const Share share(n_, part, parts_);
-    dense.gemv(size_, share.size(), -1, border_.data() + static_cast<long>(size_) * share.first,
-               size_, correction_.data() + share.first, sums_.col(part).data());
-  });
-  for (int part = 1; part < parts_; ++part) sums_.col(0) += sums_.col(part);
-  corner_.solve(y);
-  parallel_for(parts_, [&](int part) {
-    const Share share(n_, part, parts_);
-    dense.gemv_transposed(size_, share.size(), -1,
-                          border_.data() + static_cast<long>(size_) * share.first, size_, y,
-                          x_.data() + share.first);
-  });
-  solve_blocks(x_.data());
-
-  for (int j = 0; j < n_; ++j) solution[j] = x_[place_[j]];
+void BorderedBackend::unload(Side& side, double* solution) {
+  double* z = solution + n_;
+  const double* y = side.sums.data();
+  solve_blocks(side.x.data());
+  for (int j = 0; j < n_; ++j) solution[j] = side.x[place_[j]];
   for (int i = extras_; i < size_; ++i) z[rows_[i - extras_]] = y[i];
   for (const LocalRow& local : local_rows_) {
-    z[local.row] = local.weight * (local.a * x_[local.place] + local.u * y[local.extra] +
+    z[local.row] = local.weight * (local.a * side.x[local.place] + local.u * y[local.extra] +
                                    local.v * y[local.extra + 1] - z[local.row]);
   }
   condensed_.expand(solution);
 }
 
+/// The border may exceed the cache. So both sides use each piece of it in turn, and the second pass
+/// starts where the first ended.
 void BorderedBackend::solve(double* first, double* second) {
-  solve_one(first);
-  if (second != nullptr) solve_one(second);
+  const Kernels& dense = kernels();
+  double* const given[] = {first, second};
+  const int count = second == nullptr ? 1 : 2;
+  const int piece = 4 * (1 + 1000 / (size_ + 1));
+  const auto columns = [&](long at) { return border_.data() + size_ * at; };
+  for (int r = 0; r < count; ++r) load(given[r], sides_[r]);
+  parallel_for(parts_, [&](int part) {
+    const Share share(n_, part, parts_);
+    for (int at = share.first; at < share.end; at += piece) {
+      for (int r = 0; r < count; ++r) {
+        dense.gemv(size_, std::min(piece, share.end - at), -1, columns(at), size_,
+                   &sides_[r].estimate[at], sides_[r].sums.col(part).data());
+      }
+    }
+  });
+  for (int r = 0; r < count; ++r) {
+    Matrix& sums = sides_[r].sums;
+    for (int part = 1; part < parts_; ++part) sums.col(0) += sums.col(part);
+    corner_.solve(sums.data());
+  }
+  parallel_for(parts_, [&](int part) {
+    const Share share(n_, part, parts_);
+    for (int end = share.end; end > share.first; end -= piece) {
+      const int at = std::max(share.first, end - piece);
+      for (int r = 0; r < count; ++r) {
+        dense.gemv_transposed(size_, end - at, -1, columns(at), size_, sides_[r].sums.data(),
+                              &sides_[r].x[at]);
+      }
+    }
+  });
+  for (int r = 0; r < count; ++r) unload(sides_[r], given[r]);
 }
 
 }  // namespace
