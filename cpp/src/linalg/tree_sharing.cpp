@@ -1,7 +1,6 @@
 #include "linalg/tree_sharing.hpp"
 
 #include <algorithm>
-#include <queue>
 
 #include "support/parallel.hpp"
 
@@ -22,35 +21,50 @@ double node_work(const Supernode& node) {
   return 60 + node.width * height * (15 + 0.04 * height);
 }
 
+/// The longest load when the heaviest subtrees are dealt out, and the others fill the gaps.
+double longest_load(const std::vector<Subtree>& heap, double total, int parts) {
+  std::vector<Subtree> heaviest(heap.begin(), heap.begin() + std::min<size_t>(heap.size(), 63));
+  std::sort(heaviest.rbegin(), heaviest.rend());
+  std::vector<double> load(parts);
+  for (const Subtree& tree : heaviest) *std::min_element(load.begin(), load.end()) += tree.work;
+  return std::max(total / parts, *std::max_element(load.begin(), load.end()));
+}
+
 /// Cuts the heaviest subtree below its root until the rest can be dealt out evenly.
 std::vector<Subtree> cut_subtrees(const std::vector<int>& parents, const Symbolic& symbolic,
                                   int parts) {
   const int count = static_cast<int>(parents.size());
   std::vector<Subtree> trees(count);
-  for (int s = 0; s < count; ++s) trees[s] = {node_work(symbolic.nodes[s]), s, s};
-  std::priority_queue<Subtree> open;
-  double below = 0;
+  for (int s = 0; s < count; ++s) trees[s] = {0, s, s};
+  std::vector<double> before(count + 1);
   for (int s = 0; s < count; ++s) {
-    if (parents[s] < 0) {
-      open.push(trees[s]);
-      below += trees[s].work;
-      continue;
-    }
-    Subtree& parent = trees[parents[s]];
-    parent.work += trees[s].work;
-    parent.first = std::min(parent.first, trees[s].first);
+    // A thin column that was grouped with its parent also spans its siblings, which go with it.
+    before[s + 1] = before[s] + node_work(symbolic.nodes[s]);
+    trees[s].work = before[s + 1] - before[trees[s].first];
+    if (parents[s] >= 0)
+      trees[parents[s]].first = std::min(trees[parents[s]].first, trees[s].first);
   }
-  while (!open.empty() && open.top().work > 0.3 * below / parts) {
-    const Subtree tree = open.top();
-    open.pop();
-    below -= node_work(symbolic.nodes[tree.root]);
-    for (int child = tree.root - 1; child >= tree.first; child = trees[child].first - 1) {
-      open.push(trees[child]);
+  std::vector<Subtree> open;
+  const auto open_range = [&](int first, int end) {
+    for (int root = end - 1; root >= first; root = trees[root].first - 1) {
+      open.push_back(trees[root]);
+      std::push_heap(open.begin(), open.end());
     }
+  };
+  open_range(0, count);
+  // A supernode that is cut off is shared poorly, so a slightly uneven deal is better.
+  for (double below = before[count]; !open.empty();) {
+    const Subtree tree = open.front();
+    const double own = node_work(symbolic.nodes[tree.root]);
+    const double allowed = 1.02 * below / parts + 0.5 * own;
+    if (tree.work <= allowed && longest_load(open, below, parts) <= allowed) break;
+    std::pop_heap(open.begin(), open.end());
+    open.pop_back();
+    below -= own;
+    open_range(tree.first, tree.root);
   }
-  std::vector<Subtree> heaviest_first;
-  for (; !open.empty(); open.pop()) heaviest_first.push_back(open.top());
-  return heaviest_first;
+  std::sort(open.rbegin(), open.rend());
+  return open;
 }
 
 }  // namespace
