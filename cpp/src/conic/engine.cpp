@@ -45,8 +45,11 @@ Progress measure_progress(const ConicProblem& original, const ScaledProblem& pro
   progress.solved = std::max(progress.residuals.worst(), 0.02 * stricter);
   if (!std::isfinite(primal + dual + x.overlap + z.overlap)) progress.solved = infinity;
 
-  // κ outgrows the objectives only where there is no solution.
-  if (z.linear < 0 && now.kappa > -1e-3 * z.linear) progress.infeasible = x.homogeneous / -z.linear;
+  // κ outgrows the objectives only where there is no solution. When rounding spoils the steps
+  // there,
+  // its part goes to a primal residual that will not fall.
+  if (z.linear < 0 && (now.kappa > -1e-3 * z.linear || z.overlap > -0.9 * z.linear))
+    progress.infeasible = x.homogeneous / -z.linear;
   if (x.linear < 0 && now.kappa > -1e-3 * x.linear) {
     progress.unbounded = std::max(z.homogeneous, x.curvature) / -x.linear;
   }
