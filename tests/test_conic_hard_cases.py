@@ -178,3 +178,24 @@ def test_bad_data_is_named(changes, message):
     data = {"c": [1, 1], "A": np.eye(2), "b": [1, 1], "cones": sc.Cones(nonneg=2)}
     with pytest.raises(ValueError, match=message):
         sc.ConicProblem(**data | changes)
+
+
+def test_a_distant_solution_is_no_certificate():
+    far = solved([-1], [[-1]], [0], [1], P=[[2e-10]])
+    assert far.x == pytest.approx([5e9])
+    growth, first = 10 * np.eye(12, k=-1) - np.eye(12), np.eye(12)[0]
+    for sign in (1, -1):  # x₀ ≥ 1 and each x at least ten times the last, or the reverse
+        chain = sc.ConicProblem(sign * first[::-1], sign * growth, -sign * first, [1] * 12)
+        assert sc.solve(chain).x[-1] == pytest.approx(1e11, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        ([0, 0, 1], [[1, -1, 0], *-np.eye(3)], [0] * 4, sc.Cones(1, 0, [3])),  # x₂ must be 0.
+        ([1, 0], [[0, 1], [-1, -1], [-1, 1], [0, 0]], [1e-8, 0, 0, 2], [1, 3]),  # xy ≥ 1, y ≤ 1e-8
+        ([-1, 1e-8], [[0, -1], [0, -1], [-2, 0]], [1, -1, 0], [3]),  # max x − 1e-8·x²
+    ],
+)
+def test_a_long_vector_along_the_boundary_is_no_certificate(data):
+    assert sc.solve(sc.ConicProblem(*data)).status not in ("infeasible", "unbounded")

@@ -1,60 +1,11 @@
 #include "conic/engine.hpp"
 
-#include "conic/embedding.hpp"
+#include "conic/outlook.hpp"
 
 namespace soccore::detail {
 namespace {
 
 constexpr int default_iterations = 200;
-
-/// How near an iterate is to each of the three outcomes.
-struct Progress {
-  double objective = 0;
-  /// Estimates of the promised residuals, from above.
-  Residuals residuals;
-  /// Stricter than the promise: it also looks at the balanced problem, where no row hides behind
-  /// a larger one, and at each part of the duality gap, where errors could cancel.
-  double solved = infinity;
-  double infeasible = infinity;
-  double unbounded = infinity;
-};
-
-Progress measure_progress(const ConicProblem& original, const ScaledProblem& problem,
-                          const IterateSummary& now) {
-  const HalfSummary& x = now.x;
-  const HalfSummary& z = now.z;
-  const double unit = problem.primal_scale * problem.dual_scale;
-  const double primal = unit * (0.5 * x.quadratic + x.linear);
-  const double dual = -unit * (0.5 * x.quadratic + z.linear);
-  const auto relative = [](const HalfSummary& half, double scale) {
-    return scale * half.user_residual / (1 + scale * half.user_terms);
-  };
-
-  Progress progress;
-  progress.objective = (original.maximize ? -primal : primal) + original.offset;
-  // b is left out of the primal terms, since one huge bound would excuse every other row.
-  progress.residuals = {relative(z, problem.primal_scale), relative(x, problem.dual_scale),
-                        std::abs(primal - dual) / (1 + std::max(std::abs(primal), std::abs(dual)))};
-  const double parts = std::max({z.quadratic, std::abs(x.overlap), std::abs(z.overlap)});
-  // An offset that cancels the objective leaves a smaller number for the gap to be compared with.
-  const double size =
-      std::clamp(std::abs(progress.objective), 1e-4 * std::abs(primal), std::abs(primal));
-  const double stricter =
-      std::max({z.residual / (1 + z.terms), x.residual / (1 + x.terms),
-                parts / (1 + std::abs(primal / unit)), unit * parts / (1 + size)});
-  progress.solved = std::max(progress.residuals.worst(), 0.02 * stricter);
-  if (!std::isfinite(primal + dual + x.overlap + z.overlap)) progress.solved = infinity;
-
-  // κ outgrows the objectives only where there is no solution. When rounding spoils the steps
-  // there,
-  // its part goes to a primal residual that will not fall.
-  if (z.linear < 0 && (now.kappa > -1e-3 * z.linear || z.overlap > -0.9 * z.linear))
-    progress.infeasible = x.homogeneous / -z.linear;
-  if (x.linear < 0 && now.kappa > -1e-3 * x.linear) {
-    progress.unbounded = std::max(z.homogeneous, x.curvature) / -x.linear;
-  }
-  return progress;
-}
 
 }  // namespace
 
@@ -82,7 +33,6 @@ struct ConicEngine::State {
   bool seeking_feasibility = false;
   bool in_other_units = false;
   Vector best, best_ray, kept_best, kept_ray, work;
-  double ray_error = infinity;
   double best_error = infinity;
   Result own_result;
 };
@@ -156,16 +106,19 @@ void ConicEngine::State::begin(const Start* start) {
 Status ConicEngine::State::iterate(double tol, Monitor* monitor, Result& result) {
   const double ray_tol = std::min(tol, 1e-8);
   Status ray_status = Status::infeasible;
-  ray_error = infinity;
+  double ray_error = infinity;  // of best_ray
+  double least_ray = infinity;
+
   double own_error = infinity;
   double last_error = infinity;
   double step = 0;
   double owed = 1;  // what the steps since the last real gain should have achieved
   int idle = 0;
   for (int iteration = 0;; ++iteration) {
-    const Progress now = measure_progress(*problem, scaled, embedding.now);
-    const double ray = std::min(now.infeasible, now.unbounded);
-    const bool gained = now.solved < 0.9 * own_error || ray < 0.9 * ray_error;
+    const Outlook now(*problem, scaled, embedding.now);
+    const bool gained = now.solved < 0.9 * own_error || now.ray < 0.9 * least_ray;
+    least_ray = std::min(least_ray, now.ray);
+
     // An early iterate can look better than it is, and then the way back down is no stall.
     const bool falling = now.solved < 0.7 * last_error;
     last_error = now.solved;
@@ -176,9 +129,11 @@ Status ConicEngine::State::iterate(double tol, Monitor* monitor, Result& result)
       best_error = now.solved;
       best = embedding.point;
     }
-    if (ray < ray_error) {
-      ray_error = ray;
-      ray_status = now.infeasible <= now.unbounded ? Status::infeasible : Status::unbounded;
+    if (now.solved < 1e-3 && now.ray == infinity)
+      ray_error = infinity;  // It was a distant solution.
+    if (now.ray_is_strict && now.ray < ray_error) {
+      ray_error = now.ray;
+      ray_status = now.ray_status;
       best_ray = embedding.point;
     }
 
@@ -200,16 +155,17 @@ Status ConicEngine::State::iterate(double tol, Monitor* monitor, Result& result)
       if (!limit && scaled.P.entries() > 0 && embedding.is_degenerate()) sharpen(tol, result);
       return Status::solved;
     }
-    for (const Status status : {Status::infeasible, Status::unbounded}) {
-      const double error = status == Status::infeasible ? now.infeasible : now.unbounded;
-      if (error <= ray_tol && accept_certificate(embedding.point, status, ray_tol, result)) {
-        best_ray = embedding.point;
-        return status;
-      }
+    // A distant solution looks like a certificate until the error is below its reciprocal, so the
+    // steps go on until rounding stops them. To a subproblem's caller, so distant a one is useless.
+    const double enough = monitor == nullptr ? ray_tol : std::min(ray_tol, now.ray_noise);
+    if (now.ray_is_strict && now.ray <= enough &&
+        accept_certificate(embedding.point, now.ray_status, ray_tol, result)) {
+      best_ray = embedding.point;
+      return now.ray_status;
     }
     if (limit) return *limit;
 
-    const bool close = std::min(own_error, ray_error) < 100 * tol;
+    const bool close = own_error < 100 * tol || (ray_error < 100 * ray_tol && now.ray < infinity);
     if (close ? idle >= 4 : (idle >= 6 && owed < 1e-12) || (idle >= 10 && owed > 0.9) || idle >= 40)
       break;
     step = embedding.advance();

@@ -1,0 +1,26 @@
+// How near an iterate of the embedding is to each of the three outcomes.
+#pragma once
+
+#include "conic/embedding.hpp"
+
+namespace soccore::detail {
+
+struct Outlook {
+  double objective = 0;
+  /// Estimates of the promised residuals, from above.
+  Residuals residuals;
+  /// Stricter than the promise: it also looks at the balanced problem, where no row hides behind
+  /// a larger one, and at each part of the duality gap, where errors could cancel.
+  double solved = infinity;
+  /// The error of the better certificate, for a gain of 1. A solution would be at least as large as
+  /// its reciprocal.
+  double ray = infinity;
+  double ray_noise = 0;  ///< The error that rounding may leave.
+  Status ray_status = Status::infeasible;
+  /// False where the error may be small only because the certificate is long.
+  bool ray_is_strict = false;
+
+  Outlook(const ConicProblem& original, const ScaledProblem& problem, const IterateSummary& now);
+};
+
+}  // namespace soccore::detail
