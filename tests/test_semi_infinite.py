@@ -98,8 +98,14 @@ def test_planted_problems(method):
     assert sum(reached for reached, _ in outcomes) >= 24
 
 
-def test_a_certificate_that_needs_exact_points_is_found():
-    assert planted.trial(150) == (True, False)
+@pytest.mark.parametrize("seed", [150, 2494, 3270, 5302])
+def test_a_certificate_that_needs_exact_points_is_found(seed):
+    assert planted.trial(seed) == (True, False)
+
+
+@pytest.mark.parametrize("seed", [878, 1534, 4694])
+def test_a_violation_that_narrows_as_x_grows_is_not_overlooked(seed):
+    assert not planted.trial(seed)[1]
 
 
 def test_a_ray_is_judged_at_every_point_of_a_badly_scaled_problem():

@@ -69,8 +69,10 @@ void Program::assess(Iterate& now) {
   double error = 0;
   for (const Survey& survey : now.surveys) {
     error = std::max(error, survey.violation() / unit(survey));
+    // At a huge x, a dip between huge margins can be deeper than the search is able to see.
+    const double unseen = std::min(survey.accuracy, 1e-13 * survey.scale);
     for (const Minimiser& each : survey.minimisers) {
-      r.primal = std::max(r.primal, -each.margin / (1 + each.terms));
+      r.primal = std::max(r.primal, (unseen - each.margin) / (1 + each.terms));
     }
   }
 

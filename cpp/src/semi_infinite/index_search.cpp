@@ -165,6 +165,23 @@ Survey IndexSearch::survey(const Argument& at, const Points& hints) {
   return survey;
 }
 
+/// A dip whose walls are far higher than its terms can hide a deeper one within the same cell.
+Points IndexSearch::beside_steep_dips(const Survey& survey) {
+  Points found;
+  for (const Minimiser& each : survey.minimisers) {
+    if (survey.scale < 1e4 * (1 + each.terms) || found.size() > 2000) continue;
+    for (const int axis : lattice().axes) {
+      for (int rung = 0; rung < 40; ++rung) {
+        Point t = each.t;
+        t[axis] += lattice().cell[axis] * std::pow(-0.75, rung);
+        if (t[axis] >= sampler_.box().lo[axis] && t[axis] <= sampler_.box().hi[axis])
+          found.push_back(t);
+      }
+    }
+  }
+  return found.empty() ? found : inside(found);
+}
+
 bool IndexSearch::check(const Argument& at, Survey& survey) {
   Grid& grid = finer_grid();
   if (&grid == survey.grid) return true;
@@ -172,6 +189,7 @@ bool IndexSearch::check(const Argument& at, Survey& survey) {
   double scale = 0;
   const Vector margins = grid.margins(at, scale);
   cover(at, grid, margins, minima_of(grid, margins, survey), survey);
+  descend(at, grid.lattice(), beside_steep_dips(survey), survey);
   if (survey.violation() <= before + 100 * survey.accuracy) return true;
   if (level_ + 1 < grids_.size()) {
     const int axis = lattice().axes[0];

@@ -42,6 +42,7 @@ class IndexSearch {
   Grid& finer_grid();
   Points inside(const Points& points);
   std::vector<int> minima_of(const Grid& grid, const Vector& margins, Survey& survey) const;
+  Points beside_steep_dips(const Survey& survey);
   void cover(const Argument& at, const Grid& grid, const Vector& margins,
              const std::vector<int>& minima, Survey& survey);
   void descend(const Argument& at, const Lattice& lattice, const Points& starts, Survey& survey);

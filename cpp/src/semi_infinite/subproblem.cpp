@@ -150,6 +150,12 @@ Solution Subproblems::linearised(const ModelPoint& point, const std::vector<Bloc
   add_blocks(false);
 
   rows.write(problem_);
+  if (column_sizes_.size() == 0) column_sizes_.setZero(n);
+  for (int j = 0; j < n; ++j) {
+    for (SparseMatrix::InnerIterator it(problem_.A, j); it; ++it) {
+      column_sizes_[j] = std::max(column_sizes_[j], std::abs(it.value()));
+    }
+  }
   problem_.cones = std::move(cones);
   problem_.c.setOnes(problem_.A.cols());
   problem_.c.head(n) = c;
@@ -305,8 +311,13 @@ std::optional<Outcome> Subproblems::refute(Cuts cuts, const Vector& x) {
     // The multipliers of the nearest point x are a certificate with an error of 1/‖x‖.
     Vector z = multipliers_;
     double relative = 0;
-    if (!(assess_certificate(problem_, z, relative) <= tol && relative <= 0.1 * tol))
-      return std::nullopt;
+    if (!(assess_certificate(problem_, z, relative) <= tol)) return std::nullopt;
+    // Small units of x would give a small error too. A(t) may vanish at the certificate's own
+    // points, so its size is taken from all the points so far.
+    const Vector error = (problem_.A.transpose() * z).cwiseAbs();
+    const bool balanced =
+        (error.array() <= 0.1 * tol * z.lpNorm<1>() * column_sizes_.array()).all();
+    if (!(balanced || relative <= 0.1 * tol)) return std::nullopt;
     const double factor = z.norm() / multipliers_.norm();
     test.duals.z *= factor;
     for (Vector& each : test.z) each *= factor;

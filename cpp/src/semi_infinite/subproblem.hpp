@@ -49,7 +49,8 @@ class Subproblems {
   Program& program_;
   ConicProblem problem_;
   ConicEngine engine_;
-  Vector multipliers_;  ///< Those of problem_.
+  Vector multipliers_;   ///< Those of problem_.
+  Vector column_sizes_;  ///< The largest entry that each variable has had in any relaxation.
   ModelPoint origin_;
 };
 
