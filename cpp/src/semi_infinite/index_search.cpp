@@ -174,7 +174,7 @@ Points IndexSearch::beside_steep_dips(const Survey& survey) {
       for (int rung = 0; rung < 40; ++rung) {
         Point t = each.t;
         t[axis] += lattice().cell[axis] * std::pow(-0.75, rung);
-        if (t[axis] >= sampler_.box().lo[axis] && t[axis] <= sampler_.box().hi[axis])
+        if (t[axis] >= sampler_.box().lower[axis] && t[axis] <= sampler_.box().upper[axis])
           found.push_back(t);
       }
     }
