@@ -199,3 +199,14 @@ def test_a_distant_solution_is_no_certificate():
 )
 def test_a_long_vector_along_the_boundary_is_no_certificate(data):
     assert sc.solve(sc.ConicProblem(*data)).status not in ("infeasible", "unbounded")
+
+
+@pytest.mark.parametrize("size", [1e4, 1e5, 1e6])
+def test_a_cone_that_holds_a_large_square(size):
+    far = solved([-1, 1 / size], [[0, -1], [0, -1], [-2, 0]], [1, -1, 0], [3])  # x² ≤ t
+    assert far.objective == pytest.approx(-size / 4, rel=1e-6)
+    rng = np.random.default_rng(0)
+    M, y = rng.standard_normal((20, 4)), size * rng.standard_normal(20)
+    A = np.vstack([-np.eye(5)[[4, 4]], np.c_[2 * M, np.zeros(20)]])  # ‖y − Mx‖² ≤ t
+    fit = solved(np.eye(5)[4], A, np.r_[1, -1, 2 * y], [22])
+    assert fit.objective == pytest.approx(np.linalg.lstsq(M, y, rcond=None)[1][0], rel=1e-6)

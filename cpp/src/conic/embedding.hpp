@@ -56,6 +56,7 @@ class Embedding {
   /// Sizes the workspace and analyses the Newton system.
   void analyse();
   KktSystem& system() { return system_; }
+  const Vector& slack() const { return s_; }
 
   void start_cold();
   /// Moves the x and z in `point` to a well-centred point nearby.

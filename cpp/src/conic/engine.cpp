@@ -1,11 +1,13 @@
 #include "conic/engine.hpp"
 
+#include "conic/boost.hpp"
 #include "conic/outlook.hpp"
 
 namespace soccore::detail {
 namespace {
 
 constexpr int default_iterations = 200;
+constexpr int most_boosts = 3;
 
 }  // namespace
 
@@ -21,6 +23,7 @@ struct ConicEngine::State {
   void begin(const Start* start);
   Status check_feasibility(double tol, Monitor* monitor, Result& result);
   bool find_ray(double tol);
+  Status boost(double tol, Monitor* monitor, Result& result);
   Status diagnose(Status status, double tol, Monitor* monitor, Result& result);
   Status iterate(double tol, Monitor* monitor, Result& result);
   Status solve(double tol, Monitor* monitor, const Start* start, Result& result);
@@ -32,6 +35,7 @@ struct ConicEngine::State {
   bool analysed = false;
   bool seeking_feasibility = false;
   bool in_other_units = false;
+  int boosts = 0;  // that made this problem from the user's
   Vector best, best_ray, kept_best, kept_ray, work;
   double best_error = infinity;
   Result own_result;
@@ -231,6 +235,34 @@ bool ConicEngine::State::find_ray(double tol) {
   return found.status == Status::unbounded;
 }
 
+/// Starts again with the cones balanced for the last iterate. Only a solution is taken from that.
+Status ConicEngine::State::boost(double tol, Monitor* monitor, Result& result) {
+  if (boosts == most_boosts || scaled.cones.soc.empty()) return Status::numerical_error;
+  const int m = scaled.A.rows;
+  const Boost change(scaled.cones, embedding.slack(), embedding.point.tail(m));
+  if (change.changes_nothing()) return Status::numerical_error;
+  const ConicProblem boosted = change.apply(*problem);
+  ConicEngine engine(settings);
+  engine.load(boosted);
+  State& inner = *engine.state_;
+  inner.boosts = boosts + 1;
+inner.best.resize(best.size());
+  if (monitor != nullptr) monitor->note("The cones are rebalanced.");
+  inner.begin(nullptr);
+  Status status = inner.iterate(0.1 * tol, monitor, result);
+  if (status == Status::numerical_error && inner.best_error > tol)
+    status = inner.boost(0.1 * tol, monitor, result);
+  if (status == Status::infeasible || status == Status::unbounded) return Status::numerical_error;
+  if (inner.best_error < best_error) {
+    inner.write_point(inner.best, result);
+    best << result.x / scaled.primal_scale, change.original_duals(result.z) / scaled.dual_scale;
+    best.array() *= scaled.inverse_scale.array();
+    best_error = inner.best_error;
+    if (best_error <= 1e3 * tol && accept_point(best, tol, result)) return Status::solved;
+  }
+  return status == Status::solved ? Status::numerical_error : status;
+}
+
 /// Settles what an attempt that ended in `status` leaves open: a problem with an improving ray may
 /// have no feasible point, and a certificate that stalled is easier to reach without the objective.
 Status ConicEngine::State::diagnose(Status status, double tol, Monitor* monitor, Result& result) {
@@ -265,7 +297,9 @@ Status ConicEngine::State::solve(double tol, Monitor* monitor, const Start* star
       begin(attempt == 0 ? start : nullptr);
       if (monitor != nullptr && monitor->options().verbose)
         monitor->note(embedding.system().describe());
-      status = diagnose(iterate(tol, monitor, result), tol, monitor, result);
+      status = iterate(tol, monitor, result);
+      if (status == Status::numerical_error && attempt == 1) status = boost(tol, monitor, result);
+      status = diagnose(status, tol, monitor, result);
     }
   } catch (const TimeUp&) {
     if (monitor == nullptr) throw;

@@ -26,24 +26,22 @@ Outlook::Outlook(const ConicProblem& original, const ScaledProblem& problem,
   solved = std::max(residuals.worst(), 0.02 * stricter);
   if (!std::isfinite(primal + dual + x.overlap + z.overlap)) solved = infinity;
 
-  const auto offer = [&](Status status, const HalfSummary& half, double error) {
-    error /= -half.linear;
-    if (!(error < ray)) return;
-    ray = error;
+  const auto offer = [&](Status status, const HalfSummary& half, double error, double curvature) { error /= -half.linear; const double whole = std::max(error, curvature / -half.linear); if (!(whole < ray)) return; ray = whole;
     ray_status = status;
     // Along a cone's curved boundary, a vector of length L gains 1 with an error of 1/L even where
     // no certificate exists.
     const double length = half.largest / -half.linear;
     ray_noise = 1e-13 * std::max(1.0, length);
-    ray_is_strict = problem.cones.soc.empty() || (error + 1e-16 * length) * length < 0.03;
+    const bool exact = error < 1e-5 / length || (error < 1e-14 * length);
+    ray_is_strict = problem.cones.soc.empty() || (exact && length < 2e7);
   };
   // κ outgrows the objectives only where there is no solution. When rounding spoils the steps
   // there, its part goes to a primal residual that will not fall.
   if (z.linear < 0 && (now.kappa > -1e-3 * z.linear || z.overlap > -0.9 * z.linear)) {
-    offer(Status::infeasible, z, x.homogeneous);
+    offer(Status::infeasible, z, x.homogeneous, 0);
   }
   if (x.linear < 0 && now.kappa > -1e-3 * x.linear) {
-    offer(Status::unbounded, x, std::max(z.homogeneous, x.curvature));
+    offer(Status::unbounded, x, z.homogeneous, x.curvature);
   }
 }
 
