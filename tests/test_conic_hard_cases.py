@@ -208,5 +208,7 @@ def test_a_cone_that_holds_a_large_square(size):
     rng = np.random.default_rng(0)
     M, y = rng.standard_normal((20, 4)), size * rng.standard_normal(20)
     A = np.vstack([-np.eye(5)[[4, 4]], np.c_[2 * M, np.zeros(20)]])  # ‖y − Mx‖² ≤ t
-    fit = solved(np.eye(5)[4], A, np.r_[1, -1, 2 * y], [22])
+    problem = sc.ConicProblem(np.eye(5)[4], A, np.r_[1, -1, 2 * y], [22])
+    fit = sc.solve(problem)  # Here z is as large as t, so its rounding decides the status.
+    assert conic_promise_holds(problem, fit)
     assert fit.objective == pytest.approx(np.linalg.lstsq(M, y, rcond=None)[1][0], rel=1e-6)

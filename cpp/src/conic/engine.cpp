@@ -246,7 +246,7 @@ Status ConicEngine::State::boost(double tol, Monitor* monitor, Result& result) {
   engine.load(boosted);
   State& inner = *engine.state_;
   inner.boosts = boosts + 1;
-inner.best.resize(best.size());
+  inner.best.resize(best.size());
   if (monitor != nullptr) monitor->note("The cones are rebalanced.");
   inner.begin(nullptr);
   Status status = inner.iterate(0.1 * tol, monitor, result);

@@ -26,7 +26,11 @@ Outlook::Outlook(const ConicProblem& original, const ScaledProblem& problem,
   solved = std::max(residuals.worst(), 0.02 * stricter);
   if (!std::isfinite(primal + dual + x.overlap + z.overlap)) solved = infinity;
 
-  const auto offer = [&](Status status, const HalfSummary& half, double error, double curvature) { error /= -half.linear; const double whole = std::max(error, curvature / -half.linear); if (!(whole < ray)) return; ray = whole;
+  const auto offer = [&](Status status, const HalfSummary& half, double error, double curvature) {
+    error /= -half.linear;
+    const double whole = std::max(error, curvature / -half.linear);
+    if (!(whole < ray)) return;
+    ray = whole;
     ray_status = status;
     // Along a cone's curved boundary, a vector of length L gains 1 with an error of 1/L even where
     // no certificate exists.
