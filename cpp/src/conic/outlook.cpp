@@ -36,8 +36,8 @@ Outlook::Outlook(const ConicProblem& original, const ScaledProblem& problem,
     // no certificate exists.
     const double length = half.largest / -half.linear;
     ray_noise = 1e-13 * std::max(1.0, length);
-    const bool exact = error < 1e-5 / length || (error < 1e-14 * length);
-    ray_is_strict = problem.cones.soc.empty() || (exact && length < 2e7);
+    const double product = (error + 1e-16 * length) * length;
+    ray_is_strict = problem.cones.soc.empty() || product < (error < 1e-14 * length ? 0.03 : 1e-5);
   };
   // κ outgrows the objectives only where there is no solution. When rounding spoils the steps
   // there, its part goes to a primal residual that will not fall.
