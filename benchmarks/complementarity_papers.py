@@ -5,17 +5,19 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import functools
+import itertools
 from typing import Any
 
 from .common import report, table
 
 # isort: split
 import numpy as np
+import scipy.sparse as sp
 
 import soccore as sc
 from soccore.methods import Descent, MeritLbfgs, SmoothingNewton
 
-from .problems.complementarity import chen_pan
+from .problems.complementarity import chen_pan, chen_pan_factor
 from .problems.conic import tang
 
 #: Tang et al.'s Table 1: by m, for x⁰ = e, 0.5e and 0.2e, each with λ = 0 and λ = 0.2.
@@ -54,6 +56,9 @@ CHEN_PAN = [
     ("C, β = 0.1", 2000, 0.01, 500, 100, 249, None),
 ]
 
+#: They stop once the merit and the gap |xᵀF(x)|/w are both under this.
+RULE = 1e-4
+
 
 def tang_table(seeds: int) -> str:
     runs = [(size, averaging) for size in (1, 0.5, 0.2) for averaging in (0, 0.2)]
@@ -76,49 +81,85 @@ def tang_table(seeds: int) -> str:
 
 
 @functools.cache
-def _drawn(n: int, density: float, cones: int, seed: int) -> tuple[sc.ComplementarityProblem, bool]:
-    problem = sc.ComplementarityProblem.affine(*chen_pan(n, density, cones, seed))
-    return problem, sc.solve(problem).status == "infeasible"
+def _solvable(n: int, density: float, cones: int, count: int) -> list[tuple[Any, Any]]:
+    """The first problems that have a solution, each with a quick product by M."""
+    found: list[tuple[Any, Any]] = []
+    for seed in itertools.count():
+        problem = sc.ComplementarityProblem.affine(*chen_pan(n, density, cones, seed))
+        if sc.solve(problem).success:
+            factor = sp.csr_array(chen_pan_factor(n, density, seed)[0])
+            found.append((problem, [factor.T.tocsr(), factor] if density < 0.2 else [problem.M]))
+        if len(found) == count:
+            break
+    return found
 
 
-def _evaluations(problems: list[Any], method: Any, scale: float, max_iter: int) -> str:
-    """The mean evaluations of the runs that meet the paper's rule, and how near the others come."""
-    counts, errors = [], []
-    for problem in problems:
-        result = sc.solve(problem, method, max_iter=max_iter, tol=1e-14)
-        x, s = result.x, result.s / scale
-        error = max(np.sum(sc.algebra.fischer_burmeister(x, s, problem.cones) ** 2) / 2, abs(x @ s))
-        if error <= 1e-4:
-            counts.append(result.evaluations)
-        else:
-            errors.append(error)
-    parts = [f"{np.mean(counts):.0f}"] if counts else []
-    return ", ".join(parts + ([f"{len(errors)} at {np.median(errors):.0e}"] if errors else []))
+def _count(problem: Any, factors: list[Any], method: Any, limit: int) -> tuple[float, ...]:
+    """The evaluations until the merit is under 1e-4 and until the gap is too, and the last gap."""
+    evaluations, until_merit = 0, np.inf
+    s = problem.q
+
+    def F(x: Any) -> Any:  # noqa: N802
+        nonlocal evaluations, s
+        evaluations += 1
+        s = functools.reduce(lambda v, factor: factor @ v, factors, x) + problem.q
+        return s
+
+    def watch(iteration: Any) -> bool:
+        nonlocal until_merit
+        if until_merit == np.inf:
+            x, scaled = iteration.x, s / method.scale
+            phi = sc.algebra.fischer_burmeister(x, scaled, problem.cones)
+            if (phi @ phi + max(x @ scaled, 0) ** 2) / 2 <= RULE:
+                until_merit = evaluations
+        return evaluations >= limit
+
+    counted = sc.ComplementarityProblem(F, problem.cones)
+    result = sc.solve(counted, method, start=np.full(problem.n, 0.001), tol=1e-14, callback=watch)
+    gap = abs(result.history[-1].objective) / method.scale
+    return until_merit, evaluations if gap <= RULE and until_merit < np.inf else np.inf, gap
 
 
-def chen_pan_table(seeds: int, max_iter: int) -> str:
+def _affine_count(problem: Any, method: Any, limit: int) -> float:
+    result = sc.solve(problem, method, max_iter=limit, tol=1e-14)
+    x, s = result.x, result.s / method.scale
+    phi = sc.algebra.fischer_burmeister(x, s, problem.cones)
+    return result.evaluations if max(phi @ phi / 2, abs(x @ s)) <= RULE else np.inf
+
+
+def _mean(counts: Any) -> str:
+    """The mean over the finished runs, with their number if some did not finish."""
+    finished = [count for count in counts if count < np.inf]
+    share = f" ({len(finished)} of {len(counts)})" if len(finished) < len(counts) else ""
+    return f"{np.mean(finished):.0f}{share}" if finished else "-"
+
+
+def chen_pan_table(problems: int, limit: int) -> str:
     rows = []
     for name, n, density, cones, scale, descent, lbfgs in CHEN_PAN:
-        drawn = [_drawn(n, density, cones, seed) for seed in range(seeds)]
-        solvable = [problem for problem, infeasible in drawn if not infeasible]
-        shared = {"scale": scale, "stop_merit": 1e-4}
-        first = Descent.published(**shared, backtrack=0.3 if lbfgs else 0.1)
-        row = [name, f"{density:.1%}", cones, scale, f"{len(solvable)} of {seeds}"]
-        count = functools.partial(_evaluations, solvable, scale=scale, max_iter=max_iter)
-        row += [count(first), descent]
+        drawn = _solvable(n, density, cones, problems)
+        shared = {"scale": scale, "stop_merit": RULE}
+        published = Descent.published(**shared, backtrack=0.3 if lbfgs else 0.1)
+        merit, both, gaps = zip(*(_count(*one, published, limit) for one in drawn), strict=True)
+        row = [name, f"{density:.1%}", cones, scale, _mean(merit)]
+        row += [_mean(both) if min(both) < np.inf else f"gap {np.median(gaps):.0e}", descent]
         if lbfgs:
-            row += [count(MeritLbfgs.published(**shared)), lbfgs, count(Descent(**shared))]
+            lbfgs_counts, default_counts = (
+                _mean([_affine_count(problem, method, limit) for problem, _ in drawn])
+                for method in (MeritLbfgs.published(**shared), Descent(**shared))
+            )
+            row += [lbfgs_counts, lbfgs, default_counts]
         rows.append(row + [""] * (10 - len(row)))
-    header = ["Experiment", "Density", "Cones", "w", "Solvable", "descent", "Paper"]
-    return table([*header, "merit_lbfgs", "Paper", "Adaptive descent"], rows)
+    header = ["Experiment", "Density", "Cones", "w", "descent: merit", "and gap", "Paper"]
+    return table([*header, "merit_lbfgs", "Paper", "Default descent"], rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=2, help="for Chen and Pan, who take 10")
-    parser.add_argument("--max-iter", type=int, default=1000, help="Chen and Pan allow 50000")
+    parser.add_argument("--problems", type=int, default=1, help="Chen and Pan take 5 or 10 a row")
+    parser.add_argument("--limit", type=int, default=50000, help="on one run's evaluations")
     options = parser.parse_args()
-    tables = [tang_table(10), chen_pan_table(options.seeds, options.max_iter)]
+    tables = [tang_table(10), chen_pan_table(options.problems, options.limit)]
     report("complementarity_papers", "\n\n".join(tables), tables)
 
 

@@ -10,15 +10,21 @@ import scipy.sparse as sp
 from soccore import Cones
 
 
+def chen_pan_factor(n: int, density: float, seed: int) -> tuple[Any, Any]:
+    """Chen and Pan (2007), section 4: an N of this density and a q, with entries in [−1, 1]."""
+    rng = np.random.default_rng(seed)
+    factor = rng.uniform(-1, 1, (n, n)) * (rng.random((n, n)) < density)
+    return factor, rng.uniform(-1, 1, n)
+
+
 def chen_pan(
     n: int = 1000, density: float = 0.01, cones: int = 1, seed: int = 0
 ) -> tuple[Any, ...]:
-    """Chen and Pan (2007), section 4: M = NNᵀ for an N of this density, with N and q in [−1, 1]."""
-    rng = np.random.default_rng(seed)
-    factor = rng.uniform(-1, 1, (n, n)) * (rng.random((n, n)) < density)
+    """Their problem with M = NNᵀ and cones of one size."""
+    factor, q = chen_pan_factor(n, density, seed)
     if density < 0.03:
         factor = sp.csc_array(factor)
-    return factor @ factor.T, rng.uniform(-1, 1, n), Cones(soc=[n // cones] * cones)
+    return factor @ factor.T, q, Cones(soc=[n // cones] * cones)
 
 
 def factor_density(n: int, density: float) -> float:
