@@ -210,3 +210,8 @@ def test_the_box_stack_example():
     np.testing.assert_allclose(path[-1, :, 2], path[0, :, 2], atol=1e-4)
     slips = abs(np.diff(path[:, :, 0])).max(axis=0)
     assert slips[-1] > 0.01 and slips[:-1].max() < 1e-4
+
+
+def test_a_fast_contact_hides_no_jam():
+    problem = sc.FrictionProblem(np.diag([0, 0, 1, 1]), [-1, 0, 1e12, 0], [0.5, 0.5])
+    assert sc.solve(problem).status == "numerical_error"

@@ -108,7 +108,7 @@ void Contacts::add_product(const Vector& r, Vector& u) const {
 }
 
 Contacts::Errors Contacts::measure(const Vector& r, const Vector& u) const {
-  double natural = 0, squares = 0, balanced = 0, penetration = 0, outside = 0;
+  double natural = 0, squares = 0, balanced = 0, local = 0, penetration = 0, outside = 0;
   double r_size = 0, u_size = 0;
   for (int i = 0; i < count; ++i) {
     const long at = long{dimension} * i;
@@ -117,6 +117,8 @@ Contacts::Errors Contacts::measure(const Vector& r, const Vector& u) const {
     const Local residual = friction_residual(reaction, velocity, mu[i]);
     natural = std::max(natural, residual.largest());
     squares += residual.squares();
+    const double q_size = Local(&problem_.q[at], dimension).largest();
+    local = std::max(local, residual.largest() / (1 + q_size));
     const Local scaled = friction_residual({&r[at], dimension, 1 / unit_[at]},
                                            {&u[at], dimension, unit_[at] / size_ / size_}, mu[i]);
     balanced = std::max(balanced, scaled.largest());
@@ -124,13 +126,14 @@ Contacts::Errors Contacts::measure(const Vector& r, const Vector& u) const {
     outside = std::max({outside, -reaction.normal,
                         (reaction.tangent() - mu[i] * reaction.normal) / std::max(1.0, mu[i])});
     r_size = std::max(r_size, reaction.largest());
-    u_size = std::max({u_size, velocity.largest(), Local(&problem_.q[at], dimension).largest()});
+    u_size = std::max({u_size, velocity.largest(), q_size});
   }
   if (!std::isfinite(squares + r.sum() + u.sum())) return {};
   return {{penetration / (1 + u_size), outside / (1 + r_size),
            natural / (1 + std::max(r_size, u_size))},
           std::sqrt(squares) / (1 + problem_.q.norm()),
-          balanced};
+          balanced,
+          local};
 }
 
 std::optional<Status> Contacts::record(const Vector& r, double step, double smoothing) {

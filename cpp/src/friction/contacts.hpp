@@ -70,9 +70,14 @@ class Contacts {
     Residuals residuals;
     double fclib = infinity;
     double balanced = infinity;
+    double local = infinity;  ///< The worst contact's residual, relative to 1 + its own q.
 
-    /// A huge r makes every relative residual small, so one of the other two must agree.
-    double promise() const { return std::max(residuals.worst(), std::min(fclib, balanced)); }
+    /// A huge r makes every relative residual small, and one huge entry of q makes FCLIB's measure
+    /// small. So that measure and the local one must both agree, or else the balanced one.
+    double promise() const {
+      return std::max(
+          {residuals.worst(), std::min(fclib, balanced), 0.01 * std::min(local, balanced)});
+    }
     double worst() const { return std::max({residuals.worst(), fclib, 0.01 * balanced}); }
   };
 
