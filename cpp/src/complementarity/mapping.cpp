@@ -1,5 +1,6 @@
 #include "complementarity/mapping.hpp"
 
+#include "complementarity/pair_error.hpp"
 #include "cones/blocks.hpp"
 #include "support/check.hpp"
 #include "support/memory.hpp"
@@ -51,6 +52,19 @@ bool Mapping::evaluate(const Vector& x, Vector& s) {
     require_size("F(x)", s, size_);
   }
   return s.allFinite();
+}
+
+bool Mapping::evaluate_step(const Vector& from, Vector& x, Vector& s) {
+  if (evaluate(x, s)) return true;
+  if (affine() || !x.allFinite()) return false;
+  bool moved = false;
+  for_each_cone(cones(), [&](int at, int size) {
+    if (x[at] >= tail_norm(&x[at], size)) return;
+    project_block(&x[at], size, &x[at]);
+    x.segment(at, size) += 0.01 * (from - x).segment(at, size);
+    moved = true;
+  });
+  return moved && evaluate(x, s);
 }
 
 bool Mapping::linearise(const Vector& x, const Vector& s) {
@@ -114,6 +128,10 @@ Mapping::Assessment Mapping::assess(const Vector& x, const Vector& s, bool final
   now.error = now.residuals.worst();
   if (!affine()) {
     now.error = std::max(now.error, 0.01 * now.natural / (1 + s_size + 1e-5 * x_size));
+    if (final || now.error <= std::max(error_, tol_)) {
+      const Vector sizes = jacobian_.rows > 0 ? term_sizes(jacobian_, x) : Vector::Zero(size_);
+      now.error = std::max(now.error, pair_error(cones(), x, s, sizes));
+    }
   } else if (final || now.error <= std::max(error_, tol_)) {
     const Units& units = affine_units();
     const double balanced = largest_natural_residual(cones(), x.cwiseQuotient(units.column),

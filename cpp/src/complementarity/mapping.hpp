@@ -21,6 +21,9 @@ class Mapping {
 
   /// s = F(x). Returns whether s is finite.
   bool evaluate(const Vector& x, Vector& s);
+  /// The same at the end of a step. Where F is undefined, as a root may be outside the cones, the
+  /// parts of x that left their cones are moved to just short of the boundary.
+  bool evaluate_step(const Vector& from, Vector& x, Vector& s);
   /// Sets jacobian() for x, where F has the value s. Returns whether it is finite.
   bool linearise(const Vector& x, const Vector& s);
   const RowMatrix& jacobian() const { return jacobian_; }

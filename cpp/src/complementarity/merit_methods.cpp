@@ -84,7 +84,7 @@ class MeritPath {
     const double reference = *std::max_element(recent_.begin(), recent_.end());
     for (step_ = first; step_ >= shortest; step_ *= settings_.backtrack) {
       trial_.x = now_.x + step_ * direction;
-      if (mapping_.evaluate(trial_.x, trial_.s)) {
+      if (mapping_.evaluate_step(now_.x, trial_.x, trial_.s)) {
         measure(trial_);
         const double decrease = settings_.sufficient_decrease * std::min(step_ * step_, 1.0);
         if (trial_.merit <= reference - decrease * now_.merit) {

@@ -11,6 +11,9 @@ namespace soccore::detail {
 /// Chen and Pan's limit.
 inline constexpr int merit_iteration_limit = 50000;
 
+/// SmoothingRun::first_smoothing, for a start that the user or another run gives.
+inline constexpr double warm_smoothing = 0.3;
+
 /// A point with its value of F.
 struct MappedPoint {
   Vector x;

@@ -4,16 +4,22 @@
 namespace soccore::detail {
 namespace {
 
+/// A nonlinear F gets new units, up to so many times, once its Jacobian is this far from balanced.
+constexpr int most_rebalancings = 20;
+constexpr double tolerated_imbalance = 100;
+
 class SmoothedMapping final : public SmoothedSystem {
  public:
   SmoothedMapping(Mapping& mapping, const MappedPoint& start,
-                  const methods::SmoothingNewton& settings, NewtonSystem& system, double tol)
+                  const methods::SmoothingNewton& settings, NewtonSystem& system, double tol,
+                  bool may_outgrow)
       : mapping_(mapping),
         cones_(mapping.cones()),
         function_{smoothing_shift(settings), smoothing_shift(settings)},
         system_(system),
         tol_(tol),
-        units_(mapping.size()) {
+        units_(mapping.size()),
+        may_outgrow_(may_outgrow) {
     now_.user = start;
     rows_.resize(cones_);
     system_.reset();
@@ -22,13 +28,16 @@ class SmoothedMapping final : public SmoothedSystem {
   }
 
   bool usable() const { return usable_; }
+  /// Whether the run ended because the Jacobian no longer suits the units.
+  bool outgrown() const { return outgrown_; }
+  const MappedPoint& point() const { return now_.user; }
   int rows() const override { return mapping_.size(); }
 
   double try_step(double mu, double step) override {
     trial_.user = now_.user;
     if (step > 0) {
       trial_.user.x += step * direction_.cwiseProduct(units_.column);
-      if (!mapping_.evaluate(trial_.user.x, trial_.user.s)) return infinity;
+      if (!mapping_.evaluate_step(now_.user.x, trial_.user.x, trial_.user.s)) return infinity;
     }
     moved_ |= step > 0;
     trial_.x = trial_.user.x.cwiseQuotient(units_.column);
@@ -44,6 +53,8 @@ class SmoothedMapping final : public SmoothedSystem {
     if (!moved_ || !mapping_.affine()) {
       if (moved_ && !mapping_.linearise(now_.user.x, now_.user.s)) return usable_ = false;
       scale_jacobian();
+      outgrown_ = moved_ && may_outgrow_ && imbalance(jacobian_, cones_) > tolerated_imbalance;
+      if (outgrown_) return false;
     }
     const double proximity = std::max(1e-4 * std::min(norm, 1.0), 1e-12);
     function_.linearise(cones_, mu, mu_change, now_.x.data(), now_.s.data(), now_.value.data(),
@@ -85,6 +96,8 @@ class SmoothedMapping final : public SmoothedSystem {
   NewtonSystem& system_;
   double tol_;
   Units units_;
+  bool may_outgrow_;
+  bool outgrown_ = false;
   Vector direction_;
   Point now_, trial_;
   RowMatrix jacobian_;
@@ -101,10 +114,16 @@ std::optional<Status> smoothing_newton(Mapping& mapping, const MappedPoint& star
                                        const SmoothingRun& run, NewtonSystem& system,
                                        Monitor& monitor) {
   monitor.begin("smoothing_newton", 200);
-  SmoothedMapping equations(mapping, start, settings, system, monitor.tol());
-  std::optional<Status> status;
-  if (equations.usable()) status = iterate_smoothing(equations, settings, run, monitor);
-  return equations.usable() ? status : Status::evaluation_error;
+  MappedPoint from = start;
+  SmoothingRun leg = run;
+  for (int left = settings.equilibrate ? most_rebalancings : 0;; --left) {
+    SmoothedMapping equations(mapping, from, settings, system, monitor.tol(), left > 0);
+    std::optional<Status> status;
+    if (equations.usable()) status = iterate_smoothing(equations, settings, leg, monitor);
+    if (!equations.outgrown()) return equations.usable() ? status : Status::evaluation_error;
+    from = equations.point();
+    leg.first_smoothing = warm_smoothing;
+  }
 }
 
 }  // namespace soccore::detail

@@ -1,6 +1,9 @@
 // Checks, and the choice of method.
+#include <random>
+
 #include "complementarity/conic_form.hpp"
 #include "complementarity/methods.hpp"
+#include "cones/blocks.hpp"
 #include "support/check.hpp"
 
 namespace soccore {
@@ -61,8 +64,9 @@ namespace {
 /// Beyond this size, a Jacobian by differences costs more than the descent method's whole run.
 constexpr int largest_difference_jacobian = 2000;
 
-/// SmoothingRun::first_smoothing, for a start that the user or another method gives.
-constexpr double warm_smoothing = 0.3;
+/// How many other starts `auto` tries when all its methods have stalled, and up to what size.
+constexpr int drawn_starts = 12;
+constexpr int largest_for_drawn_starts = 500;
 
 class ComplementarityRun {
  public:
@@ -123,7 +127,7 @@ class ComplementarityRun {
     if (newton(start_, regularised, false)) return status_;
     if (mapping_.size() > largest_difference_jacobian) return {};
     if (ends(minimise_merit(mapping_, start_, {}, monitor_, 2000))) return status_;
-    return newton(best(), {}, true) ? status_ : std::nullopt;
+    return newton(best(), {}, true) || newton_from_drawn_starts() ? status_ : std::nullopt;
   }
 
  private:
@@ -140,6 +144,22 @@ class ComplementarityRun {
   bool newton(const MappedPoint& from, const methods::SmoothingNewton& settings, bool warm) {
     return ends(smoothing_newton(mapping_, from, settings, {warm ? warm_smoothing : 0, 15}, system_,
                                  monitor_));
+  }
+
+  /// For an F that is not monotone. The points lie inside the cones, and follow a fixed sequence.
+  bool newton_from_drawn_starts() {
+    if (mapping_.size() > largest_for_drawn_starts) return false;
+    std::minstd_rand generator;
+    MappedPoint point{start_.x, {}};
+    for (int k = 0; k < drawn_starts; ++k) {
+      for (double& entry : point.x) entry = static_cast<double>(generator() % 2001) / 1000 - 1;
+      point.x = algebra::project_dual(point.x, problem_.cones);
+      add_identity(point.x.data(), 0.1, problem_.cones);
+      point.x *= std::pow(10, k % 3);
+      if (mapping_.affine()) point.x.array() *= mapping_.units(start_.x, start_.s).column.array();
+      if (mapping_.evaluate(point.x, point.s) && newton(point, {}, false)) return true;
+    }
+    return false;
   }
 
   bool interior_point() {

@@ -45,6 +45,21 @@ Units::Units(const RowMatrix& J, const Cones& cones) : Units(J.rows) {
   }
 }
 
+double imbalance(const RowMatrix& J, const Cones& cones) {
+  Vector by_row = Vector::Zero(J.rows);
+  Vector by_column = Vector::Zero(J.rows);
+  for (int i = 0; i < J.rows; ++i) {
+    for (int k = J.start[i]; k < J.start[i + 1]; ++k) {
+      by_row[i] += J.value[k] * J.value[k];
+      by_column[J.column[k]] += J.value[k] * J.value[k];
+    }
+  }
+  Vector unused = Vector::Ones(J.rows);
+  const double root =
+      std::max(rescale_cones(cones, by_row, unused), rescale_cones(cones, by_column, unused));
+  return root * root;
+}
+
 void Units::shrink(double size) {
   if (!(size > 1e-200 && std::isfinite(size))) return;
   row /= size;

@@ -21,4 +21,7 @@ struct Units {
   void shrink(double size);
 };
 
+/// The largest factor by which the mean norm of a cone's rows or columns, if not 0, differs from 1.
+double imbalance(const RowMatrix& J, const Cones& cones);
+
 }  // namespace soccore::detail

@@ -1,5 +1,6 @@
 #include "equilibrium/assess.hpp"
 
+#include "complementarity/pair_error.hpp"
 #include "support/monitor.hpp"
 
 namespace soccore::detail::equilibrium {
@@ -75,9 +76,11 @@ void assess(const EquilibriumProblem& problem, const RowMatrix& coupling, const 
   Vector natural(m);
   evaluate_smoothed_residual(cones, y.data(), out.s.data(), 0, natural.data());
   // A huge y that does not enter s must not excuse an s of the wrong sign.
-  const double s_terms = largest_entry(term_sizes(coupling, out.x) + problem.q.cwiseAbs());
-  const double terms = std::min(s_terms, std::max(largest_entry(y), largest_entry(out.s)));
-  const double natural_error = largest_entry(natural) / (1 + terms);
+  const Vector s_terms = term_sizes(coupling, out.x) + problem.q.cwiseAbs();
+  const double terms =
+      std::min(largest_entry(s_terms), std::max(largest_entry(y), largest_entry(out.s)));
+  const double natural_error =
+      std::max(largest_entry(natural) / (1 + terms), pair_error(cones, y, out.s, s_terms));
 
   const double size = largest_entry(point.w);
   const bool moving = step_size > 1e-12 * size || size > 1e20;

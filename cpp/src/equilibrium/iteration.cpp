@@ -127,6 +127,10 @@ bool SmoothedIteration::violation_is_stationary(double tol) const {
          resistance < 1e-6 * penalty_;
 }
 
+void SmoothedIteration::hold_back() {
+  damping_ = std::max(damping_, 10 / std::max(program_.violation(point_.rows), 1.0));
+}
+
 /// (5.5.5)
 void SmoothedIteration::update_penalty(const Vector& duals) {
   if (elastic_) return;

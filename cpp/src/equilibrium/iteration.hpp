@@ -22,6 +22,8 @@ class SmoothedIteration {
   void set_mu(double mu);
   /// Gives B and the penalty their first values again after the coming step.
   void restart() { restart_ = true; }
+  /// Keeps the next step about as short as the violation, which long steps would renew.
+  void hold_back();
   /// Makes finite differences more accurate. Returns false when they cannot be.
   bool refine_differences();
 

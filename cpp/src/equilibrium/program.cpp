@@ -1,5 +1,7 @@
 #include "equilibrium/program.hpp"
 
+#include "complementarity/pair_error.hpp"
+
 namespace soccore::detail::equilibrium {
 namespace {
 
@@ -12,16 +14,6 @@ void scale_entries(RowMatrix& matrix, const Vector& rows, const Vector& columns)
 }
 
 }  // namespace
-
-Vector term_sizes(const RowMatrix& A, const Vector& v) {
-  Vector sizes = Vector::Zero(A.rows);
-  for (int i = 0; i < A.rows; ++i) {
-    for (int k = A.start[i]; k < A.start[i + 1]; ++k) {
-      sizes[i] += std::abs(A.value[k] * v[A.column[k]]);
-    }
-  }
-  return sizes;
-}
 
 Program::Program(const EquilibriumProblem& problem, const RowMatrix& coupling, Model& model,
                  const ModelPoint& start, bool equilibrate)

@@ -91,7 +91,4 @@ class Program {
   Cones cones_;
 };
 
-/// |A|·|v|: the sizes of the terms that form Av.
-Vector term_sizes(const RowMatrix& A, const Vector& v);
-
 }  // namespace soccore::detail::equilibrium

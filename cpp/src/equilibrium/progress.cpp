@@ -1,5 +1,6 @@
 #include "equilibrium/progress.hpp"
 
+#include "complementarity/pair_error.hpp"
 #include "equilibrium/assess.hpp"
 
 namespace soccore::detail::equilibrium {
@@ -49,9 +50,13 @@ std::optional<Status> Progress::examine(SmoothedIteration& iteration) {
   const std::optional<Status> limit = monitor_.record(
       sign_ * now_.objective, residuals, iteration.step_length(), iteration.mu(), &now_.x);
 
-  if (now_.objective < unbounded_objective &&
-      program.violation_beyond_rounding(iteration.point()) <= tol) {
-    return Status::unbounded;
+  if (now_.objective < unbounded_objective) {
+    const Vector terms = term_sizes(coupling_, now_.x) + problem_.q.cwiseAbs();
+    if (program.violation_beyond_rounding(iteration.point()) <= tol &&
+        pair_error(problem_.cones, now_.x.tail(now_.s.size()), now_.s, terms) <= tol) {
+      return Status::unbounded;
+    }
+    iteration.hold_back();
   }
   const Vector natural =
       algebra::natural_residual(now_.x.tail(now_.s.size()), now_.s, problem_.cones);
