@@ -13,7 +13,11 @@ namespace {
 
 class BarrierMethod {
  public:
-  BarrierMethod(Run& run, const methods::NonlinearInteriorPoint& settings, ModelPoint start)
+  /// A barrier problem may have no solution. Without an interior the multipliers grow without end,
+  /// and on an unbounded set of minima x does. So a `cautious` method widens the cones within the
+  /// tolerance, and damps its steps by μ.
+  BarrierMethod(Run& run, const methods::NonlinearInteriorPoint& settings, ModelPoint start,
+                bool cautious)
       : run_(run),
         settings_(settings),
         now_(run.model, std::move(start), settings.rescale,
@@ -22,7 +26,12 @@ class BarrierMethod {
         merit_(now_, pairs_, settings),
         barrier_(settings),
         n_(now_.form.jacobian.cols),
-        m_(now_.form.jacobian.rows) {}
+        m_(now_.form.jacobian.rows),
+        cautious_(cautious) {
+    if (!cautious) return;
+    now_.form.relax(0.3 * run.tol);
+    now_.refresh();
+  }
 
   Status solve(const Multipliers& duals) {
     if (const auto status = begin(duals)) return *status;
@@ -154,7 +163,8 @@ class BarrierMethod {
       std::fill_n(pairs_.H.rows.data(), cones.zero, attempt == 0 ? 1e-12 : 1e-8);
       const double scale = 1 + largest_entry(now_.point.x);
       const double shift = attempt < 2 ? 0 : (attempt == 2 ? 1e-4 : 1) / scale;
-      const double least_shift = std::max(shift, damping_);
+      const double least_shift =
+          std::max({shift, damping_, cautious_ ? mu() / (scale * scale) : 0});
       if (!system_.factor(now_.curvature, *rows_, cones, pairs_.H, least_shift)) break;
       for (const bool corrected : {true, false}) {
         if (corrected && !predicts) continue;
@@ -324,6 +334,7 @@ class BarrierMethod {
   LagrangianSystem system_;
   const RowMatrix* rows_ = nullptr;
   int n_, m_;
+  bool cautious_;
   Vector s_, z_, trial_s_, trial_z_;
   Vector primal_residual_, dual_residual_, centring_, rhs_, solution_;
   InteriorStep step_, other_;
@@ -344,14 +355,18 @@ class BarrierMethod {
 
 Status interior_point(Run& run, const methods::NonlinearInteriorPoint& settings,
                       const Start& start) {
-  const Multipliers duals{start.z, start.y, start.bound_duals};
-  const bool warm = duals.z.size() + duals.y.size() + duals.bounds.size() > 0;
-  std::optional<ModelPoint> point =
-      run.begin(inside_bounds(run.model, start.x, warm ? 1e-10 : 1e-2));
+  const bool warm = start.z.size() + start.y.size() + start.bound_duals.size() > 0;
+  std::optional<ModelPoint> point = run.begin(start.x, warm ? 1e-10 : 1e-2, settings.rescale);
   // The functions may be defined at the start and not further inside.
-  if (!point && !warm) point = run.begin(inside_bounds(run.model, start.x, 1e-10));
+  if (!point && !warm) point = run.begin(start.x, 1e-10, settings.rescale);
   if (!point) return Status::evaluation_error;
-  return BarrierMethod(run, settings, std::move(*point)).solve(duals);
+  const Multipliers duals{start.z, start.y, run.model.to_user(start.bound_duals)};
+  const Status status = BarrierMethod(run, settings, std::move(*point), false).solve(duals);
+  const bool stalled = status == Status::inaccurate || status == Status::numerical_error;
+  const bool has_barrier = run.model.problem().cones.degree() > 0;
+  if (!stalled || !has_barrier || !settings.adaptive || !run.may_restore) return status;
+  point = run.begin(start.x, 1e-2, false);
+  return point ? BarrierMethod(run, settings, std::move(*point), true).solve({}) : status;
 }
 
 }  // namespace soccore::detail

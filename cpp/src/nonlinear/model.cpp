@@ -6,6 +6,7 @@
 #include "cones/blocks.hpp"
 #include "kernels/kernels.hpp"
 #include "support/check.hpp"
+#include "support/monitor.hpp"
 
 namespace soccore::detail {
 namespace {
@@ -68,19 +69,45 @@ void ModelPoint::move_to(const Vector& point) {
 
 Model::Model(const NonlinearProblem& problem, Stencil stencil)
     : problem_(problem),
-      lower_(problem.lower),
-      upper_(problem.upper),
       stencil_(stencil),
       differenced_(!problem.grad || (problem.g && !problem.g_jac) || (problem.h && !problem.h_jac)),
       equalities_(problem.h ? -1 : 0),
       term_(problem.n),
       block_(problem.cones.size()) {
-  if (lower_.size() == 0) lower_.setConstant(problem.n, -infinity);
-  if (upper_.size() == 0) upper_.setConstant(problem.n, infinity);
+  set_units({});
   if (!differenced_) return;
-  for (Differences* each : {&dense_, &coloured_g_, &coloured_h_}) each->set_bounds(lower_, upper_);
   if (!problem.g_jac) coloured_g_.set_pattern(problem.g_sparsity);
   if (!problem.h_jac) coloured_h_.set_pattern(problem.h_sparsity);
+}
+
+void Model::set_units(Vector units) {
+  units_ = std::move(units);
+  lower_ = from_user(problem_.lower);
+  upper_ = from_user(problem_.upper);
+  if (lower_.size() == 0) lower_.setConstant(problem_.n, -infinity);
+  if (upper_.size() == 0) upper_.setConstant(problem_.n, infinity);
+  if (!differenced_) return;
+  for (Differences* each : {&dense_, &coloured_g_, &coloured_h_}) each->set_bounds(lower_, upper_);
+}
+
+Vector Model::to_user(const Vector& x) const {
+  return has_units() && x.size() > 0 ? Vector(x.cwiseProduct(units_)) : x;
+}
+
+Vector Model::from_user(const Vector& x) const {
+  return has_units() && x.size() > 0 ? Vector(x.cwiseQuotient(units_)) : x;
+}
+
+/// The point as a callback takes it.
+const Vector& Model::argument(const Vector& x) {
+  if (!has_units()) return x;
+  argument_ = to_user(x);
+  return argument_;
+}
+
+void Model::scale_columns(RowMatrix& matrix) const {
+  if (!has_units()) return;
+  for (int k = 0; k < matrix.entries(); ++k) matrix.value[k] *= units_[matrix.column[k]];
 }
 
 long Model::evaluations() const {
@@ -88,15 +115,15 @@ long Model::evaluations() const {
          coloured_h_.evaluations();
 }
 
-Vector Model::call_g(const Vector& x) const {
-  Vector value = problem_.g(x);
+Vector Model::call_g(const Vector& x) {
+  Vector value = problem_.g(argument(x));
   require(value.size() == problem_.cones.size(), "g(x) has shape (", value.size(), ",), expected (",
           problem_.cones.size(), ",) from cones");
   return value;
 }
 
 Vector Model::call_h(const Vector& x) {
-  Vector value = problem_.h(x);
+  Vector value = problem_.h(argument(x));
   if (equalities_ < 0) equalities_ = static_cast<int>(value.size());
   require_size("h(x)", value, equalities_);
   return value;
@@ -110,7 +137,7 @@ bool Model::evaluate(ModelPoint& point) {
     return false;
   };
   ++evaluations_;
-  point.f = problem_.f(point.x);
+  point.f = problem_.f(argument(point.x));
   if (!std::isfinite(point.f)) return fail("f");
   if (problem_.g) point.g = call_g(point.x);
   if (!std::isfinite(largest_entry(point.g))) return fail("g");
@@ -126,14 +153,17 @@ bool Model::differentiate(ModelPoint& point) {
   const int n = problem_.n;
   point.g_jac.cols = point.h_jac.cols = n;
   if (problem_.grad) {
-    point.grad = problem_.grad(point.x);
+    point.grad = problem_.grad(argument(point.x));
     require_size("grad(x)", point.grad, n);
+    if (has_units()) point.grad.array() *= units_.array();
   }
   if (problem_.g_jac && point.g.size() > 0) {
-    take_jacobian("g_jac(x)", problem_.g_jac(point.x), point.g.size(), n, point.g_jac);
+    take_jacobian("g_jac(x)", problem_.g_jac(argument(point.x)), point.g.size(), n, point.g_jac);
+    scale_columns(point.g_jac);
   }
   if (problem_.h_jac && point.h.size() > 0) {
-    take_jacobian("h_jac(x)", problem_.h_jac(point.x), point.h.size(), n, point.h_jac);
+    take_jacobian("h_jac(x)", problem_.h_jac(argument(point.x)), point.h.size(), n, point.h_jac);
+    scale_columns(point.h_jac);
   }
   if (differenced_) fill_differences(point, stretch_);
   if (!has_finite_entries(point.h_jac)) point.undefined = "h_jac";
@@ -164,7 +194,7 @@ void Model::fill_differences(ModelPoint& point, double stretch) {
   const auto stack = [&](const Vector& x) {
     const bool known = &x == &point.x;
     Vector value(f_rows + g_rows + h_rows);
-    if (f_rows > 0) value[0] = known ? point.f : p.f(x);
+    if (f_rows > 0) value[0] = known ? point.f : p.f(argument(x));
     if (g_rows > 0) value.segment(f_rows, g_rows) = known ? point.g : g(x);
     if (h_rows > 0) value.segment(f_rows + g_rows, h_rows) = known ? point.h : h(x);
     return value;
@@ -181,8 +211,8 @@ bool Model::hessian(const Vector& x, const Multipliers& duals, RowMatrix& out) {
   const auto filled = [](const Vector& v, int size) {
     return v.size() > 0 ? v : Vector(Vector::Zero(size));
   };
-  AnyMatrix given =
-      problem_.hess(x, filled(duals.z, problem_.cones.size()), filled(duals.y, equalities()));
+  AnyMatrix given = problem_.hess(argument(x), filled(duals.z, problem_.cones.size()),
+                                  filled(duals.y, equalities()));
   std::visit([n](const auto& m) { require_shape("hess(x, z, y)", m.rows(), m.cols(), n, n); },
              given);
   if (auto* dense = std::get_if<Matrix>(&given)) {
@@ -190,6 +220,10 @@ bool Model::hessian(const Vector& x, const Multipliers& duals, RowMatrix& out) {
     out.assign(*dense);
   } else {
     out.assign_symmetric(std::get<SparseMatrix>(given), n);
+  }
+  scale_columns(out);
+  for (int i = 0; has_units() && i < n; ++i) {
+    for (int k = out.start[i]; k < out.start[i + 1]; ++k) out.value[k] *= units_[i];
   }
   return has_finite_entries(out);
 }
@@ -203,21 +237,46 @@ void Model::lagrangian_gradient(const ModelPoint& point, const Multipliers& dual
   out = -out;
 }
 
-/// Writes ∇L, and returns 1 + the largest entry of its terms.
+/// Writes ∇L in the user's units, and returns 1 + the largest entry of its terms.
 double Model::stationarity(const ModelPoint& point, const Multipliers& duals, Vector& out) {
   out = point.grad;
-  double largest = std::max(largest_entry(out), largest_entry(duals.bounds));
-  if (duals.bounds.size() > 0) out -= duals.bounds;
+  if (has_units()) out.array() /= units_.array();
+  double largest = largest_entry(out);
+  const auto subtract_term = [&] {
+    if (has_units()) term_.array() /= units_.array();
+    largest = std::max(largest, largest_entry(term_));
+    out -= term_;
+  };
   const auto subtract = [&](const RowMatrix& jacobian, const Vector& weights) {
     if (weights.size() == 0) return;
     term_.setZero();
     jacobian.add_transposed(weights.data(), term_.data());
-    largest = std::max(largest, largest_entry(term_));
-    out -= term_;
+    subtract_term();
   };
+  if (duals.bounds.size() > 0) {
+    term_ = duals.bounds;
+    subtract_term();
+  }
   subtract(point.g_jac, duals.z);
   subtract(point.h_jac, duals.y);
   return 1 + largest;
+}
+
+/// What rounding can hide in ∇L where huge multipliers cancel.
+double Model::cancellation(const ModelPoint& point, const Multipliers& duals) {
+  term_.setZero();
+  const auto add = [&](const RowMatrix& jacobian, const Vector& weights) {
+    for (int i = 0; i < weights.size(); ++i) {
+      if (std::abs(weights[i]) < 1e3) continue;
+      for (int k = jacobian.start[i]; k < jacobian.start[i + 1]; ++k) {
+        const int j = jacobian.column[k];
+        term_[j] += std::abs(weights[i] * jacobian.value[k]) / unit(j);
+      }
+    }
+  };
+  add(point.g_jac, duals.z);
+  add(point.h_jac, duals.y);
+  return 1.1e-16 * largest_entry(term_);
 }
 
 double Model::violation(const ModelPoint& point) {
@@ -229,7 +288,7 @@ double Model::violation(const ModelPoint& point) {
   });
   for (int i = 0; i < problem_.n; ++i) {
     const double outside = std::max(lower_[i] - point.x[i], point.x[i] - upper_[i]);
-    if (outside > 0) worst = std::max(worst, outside / (1 + std::abs(point.x[i])));
+    if (outside > 0) worst = std::max(worst, outside / (1 / unit(i) + std::abs(point.x[i])));
   }
   return worst;
 }
@@ -238,6 +297,7 @@ Residuals Model::residuals(const ModelPoint& point, const Multipliers& duals) {
   const double scale = stationarity(point, duals, gradient_);
   Residuals result{violation(point), largest_entry(gradient_) / scale, 0};
   if (std::isnan(result.dual)) return {result.primal, infinity, infinity};
+  if (result.dual < inaccurate_tol) result.dual += cancellation(point, duals) / scale;
   const auto add_pair = [&](const double* s, const double* z, int size, double* work) {
     result.dual = std::max(result.dual, relative_distance(z, size, work));
     jordan_product(s, z, size, work);
@@ -254,8 +314,9 @@ Residuals Model::residuals(const ModelPoint& point, const Multipliers& duals) {
   }
   for (Eigen::Index i = 0; i < duals.bounds.size(); ++i) {
     if (duals.bounds[i] == 0) continue;
-    const double weight = std::abs(duals.bounds[i]);
-    const double gap = duals.bounds[i] > 0 ? point.x[i] - lower_[i] : upper_[i] - point.x[i];
+    const double weight = std::abs(duals.bounds[i]) / unit(i);
+    const double gap =
+        unit(i) * (duals.bounds[i] > 0 ? point.x[i] - lower_[i] : upper_[i] - point.x[i]);
     double work = 0;
     if (std::isfinite(gap)) {
       add_pair(&gap, &weight, 1, &work);
@@ -263,6 +324,14 @@ Residuals Model::residuals(const ModelPoint& point, const Multipliers& duals) {
       result.dual = std::max(result.dual, weight / (1 + weight));
     }
   }
+  return result;
+}
+
+Residuals Model::balanced_residuals(const ModelPoint& point, const Multipliers& duals) {
+  Vector none;
+  units_.swap(none);
+  const Residuals result = residuals(point, duals);
+  units_.swap(none);
   return result;
 }
 
@@ -306,7 +375,9 @@ double Model::difference_error(const ModelPoint& point, const Multipliers& duals
   const double rounding = problem_.grad ? 0 : 1.1e-16 * std::abs(point.f) / stretch_;
   double error = 2 * largest_entry(changed);
   if (std::isnan(error)) return infinity;
-  for (const double x : point.x) error = std::max(error, rounding / difference_step(x, stencil_));
+  for (int j = 0; j < problem_.n; ++j) {
+    error = std::max(error, rounding / (unit(j) * difference_step(point.x[j], stencil_)));
+  }
   return error / scale;
 }
 

@@ -36,6 +36,14 @@ class Model {
   /// The problem must be valid, and outlive the model.
   explicit Model(const NonlinearProblem& problem, Stencil stencil = Stencil::central);
 
+  /// From now on x, its bounds, their multipliers and all derivatives are in these units: the
+  /// user's x is units∘x. They are powers of two, or empty for the user's own.
+  void set_units(Vector units);
+  bool has_units() const { return units_.size() > 0; }
+  /// These convert a point. The bounds' multipliers convert the other way round.
+  Vector to_user(const Vector& x) const;
+  Vector from_user(const Vector& x) const;
+
   /// f, g and h. Returns false when one is not finite; the later ones are then left out.
   bool evaluate(ModelPoint& point);
   /// Those and their first derivatives. Returns false when one is not finite.
@@ -47,7 +55,10 @@ class Model {
   void lagrangian_gradient(const ModelPoint& point, const Multipliers& duals, Vector& out) const;
   /// The residuals of the optimality conditions at a differentiated point. The primal one and the
   /// Jordan product are relative to each cone's own entries, so one huge row hides no other.
+  /// They are in the user's units.
   Residuals residuals(const ModelPoint& point, const Multipliers& duals);
+  /// The same in the model's units, where no variable's slopes hide another's.
+  Residuals balanced_residuals(const ModelPoint& point, const Multipliers& duals);
   /// The primal residual alone, at an evaluated point.
   double violation(const ModelPoint& point);
 
@@ -72,14 +83,18 @@ class Model {
   long evaluations() const;
 
  private:
-  Vector call_g(const Vector& x) const;
+  const Vector& argument(const Vector& x);
+  double unit(Eigen::Index j) const { return has_units() ? units_[j] : 1; }
+  void scale_columns(RowMatrix& matrix) const;
+  Vector call_g(const Vector& x);
   Vector call_h(const Vector& x);
   void fill_differences(ModelPoint& point, double stretch);
   bool shorten_differences(ModelPoint& point);
+  double cancellation(const ModelPoint& point, const Multipliers& duals);
   double stationarity(const ModelPoint& point, const Multipliers& duals, Vector& out);
 
   const NonlinearProblem& problem_;
-  Vector lower_, upper_;
+  Vector lower_, upper_, units_, argument_;
   Stencil stencil_;
   double stretch_ = 1;  // of the differences' steps
   bool differenced_;

@@ -23,6 +23,19 @@ double far_violation(Model& model, ModelPoint far, const ModelPoint& near) {
   return model.violation(far);
 }
 
+/// Whether f changes by as much as `fall` when only the last digits of x do, as xᵀPx can along a
+/// null vector of P.
+bool is_rounding(Model& model, const ModelPoint& point, double fall) {
+  ModelPoint other;
+  for (int round = 1; round <= 3; ++round) {
+    Vector x = point.x;
+    for (int j = 0; j < x.size(); ++j) x[j] *= 1 + 1e-14 * std::sin(round + 2.4 * j);
+    other.move_to(inside_bounds(model, x, 0));
+    if (model.evaluate(other) && 100 * std::abs(other.f - point.f) > fall) return true;
+  }
+  return false;
+}
+
 /// Goes along the direction while f falls and the violation does not grow. Returns whether it
 /// reached a point, `far`, whose objective counts as unbounded.
 bool follow(Run& run, const ModelPoint& from, const Vector& direction, ModelPoint& far) {
@@ -33,6 +46,7 @@ bool follow(Run& run, const ModelPoint& from, const Vector& direction, ModelPoin
     far.move_to(inside_bounds(model, from.x + length * direction, 0));
     if (!(largest_entry(far.x) < 1e150) || !model.evaluate(far)) return false;
     if (!(far.f < last) || far_violation(model, far, from) > allowed) return false;
+    if (length == 1 && is_rounding(model, far, from.f - far.f)) return false;
     last = far.f;
   }
   return far.known != ModelPoint::Known::nothing;

@@ -193,7 +193,7 @@ std::optional<Status> restore(Run& run, Iterate& now, double target) {
                 const bool ends = restored || limit || seen > 200;
                 return ends ? std::optional(Status::stopped) : std::nullopt;
               });
-    inner.may_restore = false;
+    inner.may_restore = inner.may_choose_units = false;
     Vector start(elastic.problem.n);
     start << point.x, r / unit;
     methods::NonlinearInteriorPoint settings;

@@ -19,8 +19,9 @@ class Run {
  public:
   Run(Model& evaluator, double tolerance, Observer observer);
 
-  /// The differentiated start, or nothing when a function is undefined there.
-  std::optional<ModelPoint> begin(const Vector& x);
+  /// The user's start, moved inside its bounds by this share and differentiated, or nothing when a
+  /// function is undefined there. With `rescale`, the first start may give the model units.
+  std::optional<ModelPoint> begin(const Vector& start, double share, bool rescale);
   /// Reports an iterate, and returns the status that ends the run, if there is one. It may refine
   /// the iterate's differences.
   std::optional<Status> judge(Iterate& now, const Vector& duals, double step, double mu);
@@ -33,14 +34,15 @@ class Run {
   /// Fills in the best point and its residuals.
   void write(Result& result) const;
 
-  /// The residuals of the iterate last judged.
-  const Residuals& residuals() const { return residuals_; }
+  /// The residuals of the iterate last judged, in the model's units.
+  const Residuals& residuals() const { return balanced_; }
   double best_error() const { return best_error_; }
 
   Model& model;
   const double tol;
   const Observer observe;
   bool may_restore = true;
+  bool may_choose_units = true;
   /// The callback that was undefined at the start, if one was.
   const char* undefined = nullptr;
 
@@ -49,7 +51,7 @@ class Run {
   double drift(const ModelPoint& point);
 
   Multipliers duals_;
-  Residuals residuals_;
+  Residuals residuals_, balanced_;
   Vector gradient_, last_x_;
   double far_ = 0;  // a step this long may be the start of a ray
   bool differences_exhausted_ = false;
@@ -57,7 +59,7 @@ class Run {
   int flat_ = 0;  // iterations without a gain in which f stayed within rounding of flat_value_
   double flat_value_ = 0;
   double reference_ = infinity;
-  Result best_;
+  Result best_;  // in the user's units
   double best_error_ = infinity;
 };
 

@@ -78,6 +78,12 @@ void ScaledModel::balance(const ModelPoint& point) {
   if (changed) linearise(point);
 }
 
+void ScaledModel::relax(double amount) {
+  for_each_cone(cones, [&](int at, int) {
+    if (!is_bound(at)) rows_[at].origin = -amount;
+  });
+}
+
 void ScaledModel::stack(const ModelPoint& point, Vector& values) const {
   const double* const sources[] = {point.g.data(), point.h.data(), point.x.data()};
   values.resize(static_cast<Eigen::Index>(rows_.size()));

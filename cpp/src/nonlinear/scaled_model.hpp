@@ -27,6 +27,9 @@ class ScaledModel {
   /// Takes new scales from a differentiated point.
   void balance(const ModelPoint& point);
 
+  /// Widens each cone of g by this much, in the user's units.
+  void relax(double amount);
+
   /// Whether a row is a bound. Every iterate satisfies those.
   bool is_bound(int row) const { return rows_[row].source == Source::x; }
 

@@ -3,7 +3,6 @@
 // correction is Fletcher's (1982).
 
 #include "nonlinear/elastic_subproblem.hpp"
-#include "nonlinear/interior_start.hpp"
 #include "nonlinear/newton_system.hpp"
 #include "nonlinear/run.hpp"
 
@@ -293,12 +292,12 @@ class TrustRegionMethod {
 }  // namespace
 
 Status sl1qp(Run& run, const methods::Sl1qp& settings, const Start& start) {
-  std::optional<ModelPoint> point = run.begin(inside_bounds(run.model, start.x, 0));
+  std::optional<ModelPoint> point = run.begin(start.x, 0, settings.rescale);
   // A logarithm or root may be undefined on the bound itself.
-  if (!point) point = run.begin(inside_bounds(run.model, start.x, 1e-2));
+  if (!point) point = run.begin(start.x, 1e-2, settings.rescale);
   if (!point) return Status::evaluation_error;
   return TrustRegionMethod(run, settings, std::move(*point))
-      .solve({start.z, start.y, start.bound_duals});
+      .solve({start.z, start.y, run.model.to_user(start.bound_duals)});
 }
 
 }  // namespace soccore::detail

@@ -1,6 +1,7 @@
 // The choice of a nonlinear method, for users' problems and for other methods' subproblems.
 #include "nonlinear/run.hpp"
 #include "nonlinear/subproblem.hpp"
+#include "nonlinear/units.hpp"
 #include "support/check.hpp"
 
 namespace soccore {
@@ -22,21 +23,17 @@ Start checked_start(const NonlinearProblem& problem, Start start) {
   return start;
 }
 
-/// Runs the chosen method, or for `auto` each in turn. begin(name) announces one, and returns
-/// false when there is no budget left for it.
-Status run_methods(Run& run, const NonlinearMethod& method, const Start& start,
-                   const std::function<bool(const char*)>& begin) {
-  if (const auto* settings = std::get_if<methods::Sl1qp>(&method)) {
-    begin("sl1qp");
-    return sl1qp(run, *settings, start);
-  }
-  begin("interior_point");
-  if (const auto* settings = std::get_if<methods::NonlinearInteriorPoint>(&method)) {
-    return interior_point(run, *settings, start);
-  }
+/// Announces a method, and returns false when there is no budget left for it.
+using Begin = std::function<bool(const char*)>;
+
+bool has_stalled(Status status) {
+  return status == Status::inaccurate || status == Status::numerical_error ||
+         status == Status::iteration_limit;
+}
+
+Status run_both_methods(Run& run, const Start& start, const Begin& begin) {
   const Status first = interior_point(run, {}, start);
-  const bool stalled = first == Status::inaccurate || first == Status::numerical_error ||
-                       first == Status::iteration_limit || first == Status::locally_infeasible;
+  const bool stalled = has_stalled(first) || first == Status::locally_infeasible;
   if (!stalled || !begin("sl1qp")) return first;
 
   // Near a solution the second method finishes the work; elsewhere it takes a path of its own.
@@ -52,11 +49,35 @@ Status run_methods(Run& run, const NonlinearMethod& method, const Start& start,
                                                                              : second;
   }
   ModelPoint point;
-  point.x = reached.x;
+  point.x = run.model.from_user(reached.x);
   point.f = reached.objective;
   point.g = reached.s;
-  run.keep(point, {reached.z, reached.y, reached.bound_duals}, reached.residuals);
+  run.keep(point, {reached.z, reached.y, run.model.to_user(reached.bound_duals)},
+           reached.residuals);
   return first;
+}
+
+Status run_methods(Run& run, const NonlinearMethod& method, const Start& start,
+                   const Begin& begin) {
+  if (const auto* settings = std::get_if<methods::Sl1qp>(&method)) {
+    begin("sl1qp");
+    return sl1qp(run, *settings, start);
+  }
+  begin("interior_point");
+  if (const auto* settings = std::get_if<methods::NonlinearInteriorPoint>(&method)) {
+    return interior_point(run, *settings, start);
+  }
+  const Status status = run_both_methods(run, start, begin);
+  if (!has_stalled(status)) return status;
+
+  // The units that suited the start may not suit the point reached.
+  Result reached;
+  run.write(reached);
+  const bool had_units = run.model.has_units();
+  choose_units(run.model, reached.x);
+  if (!(had_units || run.model.has_units()) || !begin("interior_point")) return status;
+  const Status last = interior_point(run, {}, reached.x);
+  return last == Status::evaluation_error ? status : last;
 }
 
 }  // namespace
@@ -96,7 +117,8 @@ Result solve(const NonlinearProblem& problem, const NonlinearMethod& method,
   Model model(problem, Stencil::forward);
   Run run(model, options.tol,
           [&](const ModelPoint& point, const Residuals& residuals, double step, double mu) {
-            return monitor.record(point.f, residuals, step, mu, &point.x);
+            const Vector x = model.to_user(point.x);
+            return monitor.record(point.f, residuals, step, mu, &x);
           });
   Status status = Status::time_limit;
   try {
