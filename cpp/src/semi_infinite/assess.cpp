@@ -124,6 +124,28 @@ double Program::difference_error(const Iterate& now) {
          2 * change / (1 + std::max(largest_entry(before), largest_entry(now.base.grad)));
 }
 
+/// A constraint that varies on a scale far below x's own needs shorter steps. Returns whether it
+/// found better ones.
+bool Program::shorten_differences(Iterate& now) {
+  const auto stretch = [&](double factor) {
+    for (IndexSearch& search : searches) search.sampler().stretch_differences(factor);
+    linearise(now.x(), now.cuts);
+    return difference_error(now);
+  };
+  constexpr double factor = 8;
+  bool shortened = false;
+  while (*now.uncertainty > 0.3 * monitor.tol()) {
+    const double error = stretch(1 / factor);
+    if (!(error > 0 && error < 0.3 * *now.uncertainty)) {
+      stretch(factor);
+      break;
+    }
+    now.uncertainty = error;
+    shortened = true;
+  }
+  return shortened;
+}
+
 /// Returns whether the finer grids showed nothing worse.
 bool Program::check(Iterate& now) {
   if (now.uncertainty) return true;
@@ -138,6 +160,7 @@ bool Program::check(Iterate& now) {
       now.uncertainty = difference_error(now);
       confirmed = false;
     }
+    if (shorten_differences(now)) confirmed = false;
   }
   assess(now);
   return confirmed;

@@ -52,7 +52,10 @@ std::optional<Outcome> ExchangeMethod::run(const char* name, double pause) {
   program_.monitor.begin(name,
                          settings_.single_point ? single_point_iterations : exchange_iterations);
   for (;;) {
-    const bool converged = solved_ && !ray_ && program_.converged(now_);
+    // Where x is huge, ε can hold the objective up and still leave a small dual residual.
+    const double bias = epsilon_ * now_.x().squaredNorm() / (1 + std::abs(now_.base.f));
+    const bool converged =
+        solved_ && !ray_ && bias <= 1e2 * program_.monitor.tol() && program_.converged(now_);
     const auto limit = program_.record(now_, 1, std::max(gamma_, epsilon_));
     if (converged) return program_.finish(now_, Status::solved);
     if (limit) return *limit;

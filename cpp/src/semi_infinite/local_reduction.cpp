@@ -30,13 +30,15 @@ Outcome LocalReductionMethod::run(const Iterate& start) {
   if (settings_.keep_points) now_.cuts = program_.initial_cuts(2, 3);
   program_.linearise(now_.x(), now_.cuts);
   move_to(start);
+  double far = 1e3 * (1 + largest_entry(start.x()));
+  double least_error = infinity;
   for (int idle = 0; idle < idle_iterations;) {
     if (auto outcome = report()) return *outcome;
     watch_for_degeneracy();
     const Direction along = direction();
     first_step_ = false;
     step_ = 0;
-    const double error = lowest_error_;
+    const double error = least_error = std::min(least_error, now_.error);
     bool gained = false;
     if (along.status == Status::unbounded) {
       if (auto outcome = mend_unbounded(along)) return *outcome;
@@ -47,6 +49,10 @@ Outcome LocalReductionMethod::run(const Iterate& start) {
       const double before = merit(now_);
       const double violated = violation(now_);
       line_search(along);
+      if (step_ == 1 && largest_entry(along.x) > far) {
+        far = 2 * largest_entry(along.x);
+        if (auto outcome = follow_step(along.x)) return *outcome;
+      }
       gained = merit(now_) < before - 1e-12 * std::abs(before) || now_.error < 0.9 * error;
       // The multipliers of a damped step can be far too small, and x then runs away.
       if (violation(now_) > 2 * violated && now_.residuals.primal > 0.1 && ridge_ > 0) {
@@ -176,6 +182,27 @@ std::optional<Outcome> LocalReductionMethod::mend_unbounded(const Direction& ray
   }
   const double reach = 10 * (1 + largest_entry(now_.x()));
   ridge_ = std::max(10 * ridge_, largest_entry(now_.base.grad) / reach);
+  return std::nullopt;
+}
+
+/// Goes on along a long step, for as long as it stays feasible and f falls.
+std::optional<Outcome> LocalReductionMethod::follow_step(const Vector& step) {
+  // A step also settles the variables that stay finite, and that part must not be magnified.
+  Vector ray = (step.array().abs() < 1e-6 * largest_entry(step)).select(0, step);
+  double last = now_.base.f;
+  try {
+    for (; largest_entry(ray) < 1e150; ray *= 1e3) {
+      Iterate far = program_.visit(now_.x() + ray);
+      if (!(far.base.f < last)) break;
+      last = far.base.f;
+      program_.differentiate(far.base);
+      program_.assess(far);
+      if (far.residuals.primal > program_.monitor.tol()) break;
+      if (program_.is_unbounded(far)) return program_.finish(far, Status::unbounded);
+    }
+  } catch (const Undefined&) {
+    return std::nullopt;
+  }
   return std::nullopt;
 }
 

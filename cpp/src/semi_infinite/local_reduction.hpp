@@ -25,6 +25,7 @@ class LocalReductionMethod {
   void watch_for_degeneracy();
   Direction direction(bool elastic = false);
   std::optional<Outcome> mend_unbounded(const Direction& ray);
+  std::optional<Outcome> follow_step(const Vector& step);
   void update_penalty(const Direction& along);
   void line_search(const Direction& along);
   std::optional<Outcome> restore();

@@ -137,6 +137,27 @@ Cuts Program::cuts_against(const Vector& ray, const Cuts& known) {
   return found;
 }
 
+/// With a duality gap, as in min x₀ subject to t·x₀ + t²·x₁ ≥ 0 on [0, 1], every relaxation is
+/// unbounded and the problem is not. The rays then gain ever less for their length.
+bool Program::is_false_ray(const Vector& ray) {
+  const double gain = std::abs(conic->c.dot(ray));
+  if (gain > 1e-5 * largest_entry(conic->c) * largest_entry(ray)) return false;
+  Cuts lowest;
+  for (int owner = 0; owner < constraints(); ++owner) {
+    for (const Minimiser& each : searches[owner].survey({ray, true}).minimisers) {
+      if (each.margin < 0) lowest.emplace_back(owner, each.t);
+    }
+  }
+  linearise(ray, lowest);
+  for (Cut& cut : lowest) {
+    cut.constant.setZero();
+    evaluate_affine(ray, cut);
+    const double terms = (cut.jacobian.cwiseAbs() * ray.cwiseAbs()).maxCoeff();
+    if (margin_of(cut.g) < -1e-3 * terms) return true;
+  }
+  return false;
+}
+
 Cuts Program::initial_cuts(int per_axis, double per_variable) {
   Cuts cuts;
   for (int owner = 0; owner < constraints(); ++owner) {

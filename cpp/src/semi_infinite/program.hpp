@@ -87,6 +87,8 @@ class Program {
   void linearise(const Vector& x, Cuts& cuts, double stretch = 1);
   /// Cuts that a ray of a conic relaxation over `known` violates. Without any, it is a true ray.
   Cuts cuts_against(const Vector& ray, const Cuts& known);
+  /// Whether a ray owes its gain to violations that are small only beside its own length.
+  bool is_false_ray(const Vector& ray);
   Cuts initial_cuts(int per_axis, double per_variable);
 
   /// The most by which a cone or an equality of the base is violated.
@@ -122,6 +124,7 @@ class Program {
   double base_residual(const ModelPoint& point);
   bool check(Iterate& now);
   double difference_error(const Iterate& now);
+  bool shorten_differences(Iterate& now);
   void trim(Iterate& now);
 
   const std::vector<ForAll>& constraints_;

@@ -129,7 +129,8 @@ Values Sampler::linearise(const Vector& x, const Points& t, Batch& jacobians, do
     return Eigen::Map<const Vector>(g.data(), g.size());
   };
   const auto stacked = [&](const Vector& moved) { return flat(call_g(moved, batch)); };
-  jacobians = std::get<Matrix>(differences_.jacobian(stacked, x, flat(out.g), stencil_, stretch));
+  jacobians = std::get<Matrix>(
+      differences_.jacobian(stacked, x, flat(out.g), stencil_, stretch * stretch_));
   return out;
 }
 

@@ -75,6 +75,8 @@ class Sampler {
 
   /// Moves to more accurate differences. Returns false when there are none, or none are in use.
   bool refine_differences();
+  /// Multiplies the steps of all later differences.
+  void stretch_differences(double factor) { stretch_ *= factor; }
   [[noreturn]] void fail(const Point& t) const;
 
  private:
@@ -91,6 +93,7 @@ class Sampler {
   long evaluations_ = 0;
   Differences differences_;
   Stencil stencil_ = Stencil::central;
+  double stretch_ = 1;
 };
 
 }  // namespace soccore::detail::semi_infinite

@@ -327,6 +327,11 @@ std::optional<Outcome> Subproblems::refute(Cuts cuts, const Vector& x) {
 }
 
 Outcome Subproblems::finish_without_solution(const Solution& solution, Cuts cuts) {
+  if (solution.status == Status::unbounded && program_.is_false_ray(solution.x)) {
+    return {Status::numerical_error,
+            "Every relaxation to finitely many points is unbounded, but no ray holds for all t. "
+            "The problem may have a duality gap; bound the variables."};
+  }
   Iterate answer;
   answer.base.move_to(solution.x);
   program_.model.evaluate(answer.base);
