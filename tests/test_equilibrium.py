@@ -357,10 +357,11 @@ class TestHardCases:
         ]
         # max t subject to t² ≤ x
         A = [[0, -1, 0], [0, -1, 0], [-2, 0, 0]]
-        bases += [sc.ConicProblem([-gain, 0, 0], A, [1, -1, 0], [3]) for gain in (1, 3, 5, 7)]
+        bases += [sc.ConicProblem([-(2.0**k), 0, 0], A, [1, -1, 0], [3]) for k in np.r_[-3:4:0.7]]
         for base in bases:
             result = sc.solve(sc.EquilibriumProblem(base, None, [[1]], [1], [1]), method)
             assert result.status not in ("solved", "inaccurate")
+            assert result.status != "locally_infeasible" or result.residuals.primal > 1e-8
         assert not sc.solve(corner(bases[0]), method).success
 
     def test_a_huge_optimum_with_no_objective_left(self):

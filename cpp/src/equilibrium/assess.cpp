@@ -32,9 +32,10 @@ double pair_multiplier_error(const Cones& cones, const Vector& y, const Equilibr
   return error / (1 + size);
 }
 
-/// `moving` says that the next step is not lost in the size of the point, or that it has run away.
+/// `exact` says that the rounding of a huge point does not explain the error: ∇f is constant, the
+/// next step is not lost in the size of the point, or the point has run away.
 double stationarity_error(const RowMatrix& coupling, const Model& model, const ModelPoint& point,
-                          const Multipliers& base, const EquilibriumResult& at, bool moving) {
+                          const Multipliers& base, const EquilibriumResult& at, bool exact) {
   Vector gradient;
   model.lagrangian_gradient(point, base, gradient);
   Vector pull = Vector::Zero(gradient.size());
@@ -47,7 +48,14 @@ double stationarity_error(const RowMatrix& coupling, const Model& model, const M
   const double error = largest_entry(gradient - pull) / std::min(1 + terms, most);
   // On the way to infinity a gradient can fade, as that of −√w does, while doubling w still gains.
   const double gain = (gradient - pull).cwiseProduct(point.x).lpNorm<1>() / (1 + std::abs(point.f));
-  return moving && gain > 1e-3 ? std::max(error, gain) : error;
+  return exact && gain > 1e-3 ? std::max(error, gain) : error;
+}
+
+/// The base's duality gap relative to the objective, if it is large. Far out along a cone's
+/// boundary, g∘z is small beside its terms even when the objective can still double.
+double open_gap(const ModelPoint& point, const Multipliers& base) {
+  const double gap = std::abs(point.g.dot(base.z)) / (1 + std::abs(point.f));
+  return gap > 1e-3 ? gap : 0;
 }
 
 }  // namespace
@@ -83,11 +91,14 @@ void assess(const EquilibriumProblem& problem, const RowMatrix& coupling, const 
       std::max(largest_entry(natural) / (1 + terms), pair_error(cones, y, out.s, s_terms));
 
   const double size = largest_entry(point.w);
-  const bool moving = step_size > 1e-12 * size || size > 1e20;
+  const auto* conic = std::get_if<ConicProblem>(&problem.base);
+  const bool linear = conic != nullptr && conic->P.nonZeros() == 0;
+  const bool exact = linear || step_size > 1e-12 * size || size > 1e20;
   const Residuals of_base = model.residuals(point.user, base);
   out.residuals = {of_base.primal,
-                   std::max({stationarity_error(coupling, model, point.user, base, out, moving),
-                             pair_multiplier_error(cones, y, out), of_base.complementarity}),
+                   std::max({stationarity_error(coupling, model, point.user, base, out, exact),
+                             pair_multiplier_error(cones, y, out), of_base.complementarity,
+                             open_gap(point.user, base)}),
                    natural_error};
   const Vector sum = point.w.tail(m) + point.s;
   out.strictly_complementary =

@@ -45,6 +45,7 @@ const EquilibriumResult& Progress::judge(SmoothedIteration& iteration) {
 std::optional<Status> Progress::examine(SmoothedIteration& iteration) {
   const bool has_direction = iteration.find_direction();
   const Program& program = iteration.program();
+  const ProgramPoint& point = iteration.point();
   const double tol = monitor_.tol();
   const Residuals residuals = judge(iteration).residuals;
   const std::optional<Status> limit = monitor_.record(
@@ -52,7 +53,7 @@ std::optional<Status> Progress::examine(SmoothedIteration& iteration) {
 
   if (now_.objective < unbounded_objective) {
     const Vector terms = term_sizes(coupling_, now_.x) + problem_.q.cwiseAbs();
-    if (program.violation_beyond_rounding(iteration.point()) <= tol &&
+    if (program.violation_beyond_rounding(point) <= tol &&
         pair_error(problem_.cones, now_.x.tail(now_.s.size()), now_.s, terms) <= tol) {
       return Status::unbounded;
     }
@@ -69,7 +70,11 @@ std::optional<Status> Progress::examine(SmoothedIteration& iteration) {
     const bool unbiased = !iteration.elastic() || iteration.mu() <= step_tol_;
     if ((settled && unbiased) || ++within_tol_ > iterations_past_tol) return Status::solved;
   }
-  if (has_direction && residuals.worst() > tol && iteration.violation_is_stationary(tol)) {
+  // The smoothing itself leaves the pairs off by about μ.
+  const double off = largest_entry(program.smoothed_residual(point.w, point.s, 0));
+  const bool violated =
+      residuals.primal > tol || (residuals.complementarity > tol && off > 100 * iteration.mu());
+  if (has_direction && violated && iteration.violation_is_stationary(tol)) {
     infeasible_ = now_;
     return Status::locally_infeasible;
   }
