@@ -14,7 +14,8 @@ Curvature::Curvature(const ScaledModel& form, bool has_hessian, const CurvatureS
     : n_(form.jacobian.cols),
       source_(settings.source),
       sized_(settings.sized),
-      limited_(settings.memory) {
+      // A Lagrangian is flat in many variables, and the steepest curvature would hold those back.
+      limited_(settings.memory, 0.75) {
   require(has_hessian || !exact(), "hessian is 'exact', but the problem has no hess");
   if (source_ == HessianSource::automatic) {
     const bool small = n_ <= 400 || form.jacobian.entries() >= 0.25 * n_ * n_;

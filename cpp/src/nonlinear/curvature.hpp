@@ -18,6 +18,8 @@ class Curvature {
   Curvature(const ScaledModel& form, bool has_hessian, const CurvatureSettings& settings);
 
   bool exact() const { return source_ == methods::HessianSource::exact; }
+  /// Whether it is a quasi-Newton matrix without any update.
+  bool is_new() const { return !exact() && updates_ == 0 && limited_.pairs() == 0; }
   /// Evaluates an exact Hessian. Returns false, and takes the identity, when it is not finite.
   bool evaluate(Model& model, const ScaledModel& form, const Vector& x, const Vector& duals);
   /// Updates a quasi-Newton matrix from a step and the change of ∇L over it.

@@ -245,7 +245,9 @@ class BarrierMethod {
     const double first = first_length(step_);
     const bool blocked = longest_step(s_, step_.s) < 0.05 && run_.residuals().primal > 1e-2;
     blocked_ = blocked ? blocked_ + 1 : 0;
-    for (double length = first; length > 1e-9 * first && length > 1e-16;) {
+    // A new quasi-Newton matrix knows nothing yet of a step's length.
+    const double shortest = now_.curvature.is_new() ? 1e-16 : std::max(1e-9 * first, 1e-16);
+    for (double length = first; length > shortest;) {
       const double bound = start + settings_.armijo * length * std::min(slope_, 0.0) + noise;
       const double merit = try_length(step_, length);
       const bool corrects = settings_.second_order_correction && length == first && m_ > 0;
@@ -363,8 +365,8 @@ Status interior_point(Run& run, const methods::NonlinearInteriorPoint& settings,
   const Multipliers duals{start.z, start.y, run.model.to_user(start.bound_duals)};
   const Status status = BarrierMethod(run, settings, std::move(*point), false).solve(duals);
   const bool stalled = status == Status::inaccurate || status == Status::numerical_error;
-  const bool has_barrier = run.model.problem().cones.degree() > 0;
-  if (!stalled || !has_barrier || !settings.adaptive || !run.may_restore) return status;
+  const bool constrained = run.model.problem().cones.size() + run.model.equalities() > 0;
+  if (!stalled || !constrained || !settings.adaptive || !run.may_restore) return status;
   point = run.begin(start.x, 1e-2, false);
   return point ? BarrierMethod(run, settings, std::move(*point), true).solve({}) : status;
 }

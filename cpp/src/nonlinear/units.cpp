@@ -134,10 +134,10 @@ void choose_units(Model& model, const Vector& start) {
       return model.set_units({});
     }
     const Vector wanted = wanted_exponents(point, exponents.array().round());
-    // The slopes fix only the units' ratios. The start, where it is not zero, gives their level.
-    Vector sizes(n);
-    for (int j = 0; j < n; ++j) sizes[j] = std::log2(std::abs(start[j])) - wanted[j];
-    const double level = median(sizes);
+    // The slopes fix only the units' ratios. The start's largest entry gives their level.
+    double level = -infinity;
+    for (int j = 0; j < n; ++j) level = std::fmax(level, std::log2(std::abs(start[j])) - wanted[j]);
+    if (level == -infinity) level = 0;
     double change = 0;
     for (int j = 0; j < n; ++j) {
       const double size = std::log2(std::abs(start[j]));

@@ -56,6 +56,7 @@ bool LimitedBfgs::update(const Vector& step, const Vector& change) {
   newest.change = change;
   newest.curvature = curvature;
   scale_ = size * size / curvature;
+  if (boldness_ > 0) scale_ *= std::pow(curvature / (step.norm() * size), 2 * boldness_);
   return true;
 }
 

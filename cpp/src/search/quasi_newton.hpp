@@ -30,9 +30,11 @@ class DampedBfgs {
 };
 
 /// BFGS from the last few pairs (p, q), on top of B₀ = (qᵀq / pᵀq)·I of the newest pair.
+/// A `boldness` from 0 to 1 moves that scale geometrically to the smaller pᵀq / pᵀp.
 class LimitedBfgs {
  public:
-  explicit LimitedBfgs(int memory = 5) : memory_(memory) {}
+  explicit LimitedBfgs(int memory = 5, double boldness = 0)
+      : memory_(memory), boldness_(boldness) {}
 
   /// Forgets every pair, which leaves B = I.
   void reset();
@@ -55,6 +57,7 @@ class LimitedBfgs {
   };
 
   int memory_;
+  double boldness_;
   double scale_ = 1;
   std::vector<Pair> pairs_;  ///< The oldest comes first.
 };
