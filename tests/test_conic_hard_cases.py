@@ -212,3 +212,16 @@ def test_a_cone_that_holds_a_large_square(size):
     fit = sc.solve(problem)  # Here z is as large as t, so its rounding decides the status.
     assert conic_promise_holds(problem, fit)
     assert fit.objective == pytest.approx(np.linalg.lstsq(M, y, rcond=None)[1][0], rel=1e-6)
+
+
+@pytest.mark.parametrize("bound", [1e6, 1e8, 1e12, 1e15])
+@pytest.mark.parametrize("ball", [False, True])
+def test_huge_bounds_stated_as_cones(bound, ball):
+    box = np.r_[np.eye(2), -np.eye(2)]
+    far, sizes = (np.r_[np.zeros((1, 2)), np.eye(2)], [3]) if ball else (box[:3], [1, 1, 1])
+    A, cones = np.r_[box, far], [1] * 4 + sizes
+    b = np.r_[np.ones(4), bound, np.full(2, 0 if ball else bound)]
+    result = solved([0.5, 2], A, b, cones, P=np.eye(2))
+    assert result.x == pytest.approx([-0.5, -1], abs=1e-6) and result.iterations < 25
+    b[0] = -1.5
+    assert sc.solve(sc.ConicProblem([0.5, 2], A, b, cones)).status == "infeasible"

@@ -14,7 +14,7 @@ def test_a_large_row_hides_no_infeasible_one(method):
         sc.ConicProblem([0, 0, 0]), None, np.diag([1, 0]), [1e10, -1], [1, 1]
     )
     result = sc.solve(problem, method)
-    assert result.status in ("infeasible", "locally_infeasible") and promise_holds(problem, result)
+    assert result.status == "infeasible" and promise_holds(problem, result)
 
 
 @pytest.mark.parametrize("slope", [0, 1])

@@ -57,7 +57,7 @@ void Embedding::evaluate(double expected) {
     return parallel_sum(parts, [=](int part) {
       const Share share(size, part, parts);
       const double* variable = point.data() + shift;
-      const double* unscale = problem_.inverse_scale.data() + shift;
+      const double* unscale = problem_.residual_scale.data() + shift;
       const double* last = last_residual_.data() + shift;
       double* residual = residual_.data() + shift;
       HalfSummary half;

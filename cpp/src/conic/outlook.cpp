@@ -1,9 +1,38 @@
 #include "conic/outlook.hpp"
 
 namespace soccore::detail {
+namespace {
+
+/// The largest part of v across the axis of a cone with a curved boundary.
+double curved_size(const Cones& cones, const double* v) {
+  double largest = 0;
+  for_each_soc(cones, [&](int, int at, int size) {
+    if (size > 2) largest = std::max(largest, tail_norm(v + at, size));
+  });
+  return largest;
+}
+
+/// The size of b where z is large, which an unrelated large bound may put far below 1.
+double bound_size(const ScaledProblem& problem, const double* z, double curved) {
+  double weighted = 0;
+  double weights = 1e-300;
+  for (int i = 0; i < problem.A.rows; ++i) {
+    weighted += std::abs(problem.b[i] * z[i]);
+    weights += problem.b[i] != 0 ? std::abs(z[i]) : 0;
+  }
+  double largest = weighted / weights;
+  for_each_soc(problem.cones, [&](int, int at, int size) {
+    if (z[at] < 1e-3 * curved || size < 3) return;
+    for (int i = at; i < at + size; ++i) largest = std::max(largest, std::abs(problem.b[i]));
+  });
+  return largest;
+}
+
+}  // namespace
 
 Outlook::Outlook(const ConicProblem& original, const ScaledProblem& problem,
-                 const IterateSummary& now) {
+                 const Embedding& iterate) {
+  const IterateSummary& now = iterate.now;
   const HalfSummary& x = now.x;
   const HalfSummary& z = now.z;
   const double unit = problem.primal_scale * problem.dual_scale;
@@ -32,12 +61,17 @@ Outlook::Outlook(const ConicProblem& original, const ScaledProblem& problem,
     if (!(whole < ray)) return;
     ray = whole;
     ray_status = status;
+    ray_noise = 1e-13 * std::max(1.0, half.largest / -half.linear);
+    if (ray > 1e-5) return;
     // Along a cone's curved boundary, a vector of length L gains 1 with an error of 1/L even where
     // no certificate exists.
-    const double length = half.largest / -half.linear;
-    ray_noise = 1e-13 * std::max(1.0, length);
-    const double product = (error + 1e-16 * length) * length;
-    ray_is_strict = problem.cones.soc.empty() || product < (error < 1e-14 * length ? 0.03 : 1e-5);
+    const double* duals = iterate.point.data() + problem.A.cols;
+    const bool infeasible = status == Status::infeasible;
+    const double curved = curved_size(problem.cones, infeasible ? duals : iterate.slack().data());
+    const double data = infeasible ? bound_size(problem, duals, curved) : 1;
+    const double length = curved / -half.linear;
+    const double product = (error + 1e-16 * length) * length * data * data;
+    ray_is_strict = product < (error < 1e-14 * length ? 0.03 : 1e-5);
   };
   // κ outgrows the objectives only where there is no solution. When rounding spoils the steps
   // there, its part goes to a primal residual that will not fall.

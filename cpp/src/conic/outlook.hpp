@@ -20,7 +20,7 @@ struct Outlook {
   /// False where the error may be small only because the certificate is long.
   bool ray_is_strict = false;
 
-  Outlook(const ConicProblem& original, const ScaledProblem& problem, const IterateSummary& now);
+  Outlook(const ConicProblem& original, const ScaledProblem& problem, const Embedding& iterate);
 };
 
 }  // namespace soccore::detail

@@ -7,7 +7,7 @@ namespace {
 
 using Entries = Eigen::Map<const Eigen::ArrayXd>;
 
-/// Bounds from here up often stand for infinity.
+/// Bounds from here up often stand for infinity. In the other units they are taken as meant.
 constexpr double huge_bound = 1e8;
 
 /// Ruiz's rule moves a largest entry halfway to 1.
@@ -109,6 +109,7 @@ double ScaledProblem::typical_exponent() const {
 }
 
 void ScaledProblem::equilibrate(const Vector& cost, bool other_units) {
+  other_units_ = other_units;
   kept_.resize(A.rows + A.cols);
   balanced_rows_.setOnes(A.rows);
   column_scale.setOnes(A.cols);
@@ -149,30 +150,46 @@ void ScaledProblem::equilibrate(const Vector& cost, bool other_units) {
 void ScaledProblem::scale_vectors(const ConicProblem& problem) {
   const int n = A.cols;
   const int m = A.rows;
-  const auto is_huge = [&](int i) {
-    return i >= cones.zero && i < cones.zero + cones.nonneg &&
-           (problem.b[i] >= huge_bound || (problem.b[i] > 0 && A.length(i) == 0));
+  const double huge = other_units_ ? 1e20 : huge_bound;
+  // An inequality, or a ball about a nearer centre, whose bound says nothing of the solution's
+  // size.
+  const auto is_huge = [&](int at, int rows) {
+    if (rows == 1) return problem.b[at] >= huge || (problem.b[at] > 0 && A.length(at) == 0);
+    return problem.b[at] >= huge && A.length(at) == 0 &&
+           problem.b[at] > 2 * tail_norm(&problem.b[at], rows);
   };
   row_scale = balanced_rows_;
-  double size = 0;
-  for (int i = 0; i < m; ++i) {
-    if (!is_huge(i)) size = std::max(size, std::abs(problem.b[i]) * row_scale[i]);
-  }
+  b = problem.b.cwiseProduct(row_scale);
+  double size = b.head(cones.zero).lpNorm<Eigen::Infinity>();
+  double least_huge = infinity;
+  for_each_cone(cones, [&](int at, int rows) {
+    if (!is_huge(at, rows)) {
+      for (int i = at; i < at + rows; ++i) size = std::max(size, std::abs(b[i]));
+    } else if (problem.b[at] >= huge) {
+      least_huge = std::min(least_huge, b[at]);
+    }
+  });
+  if (size == 0 && P.entries() == 0 && least_huge < infinity) size = least_huge;
   primal_scale = size > 1e-100 ? size : 1;
-  b.resize(m);
+  b /= primal_scale;
+  for_each_cone(cones, [&](int at, int rows) {
+    const double bound = b[at];
+    if (!(bound > 1 && is_huge(at, rows))) return;
+    row_scale.segment(at, rows) /= bound;
+    b.segment(at, rows) /= bound;
+    b[at] = 1;
+  });
   inverse_scale.resize(n + m);
   inverse_scale.head(n) = column_scale.cwiseInverse();
   for (int i = 0; i < m; ++i) {
-    b[i] = problem.b[i] * row_scale[i] / primal_scale;
-    if (is_huge(i) && b[i] > 1) {
-      row_scale[i] /= b[i];
-      b[i] = 1;
-    }
     inverse_scale[n + i] = row_scale[i] > 0 ? 1 / row_scale[i] : 0;
     for (int k = A.start[i]; k < A.start[i + 1]; ++k) {
       A.value[k] = raw_A_[k] * row_scale[i] * column_scale[A.column[k]];
     }
   }
+
+  residual_scale = inverse_scale;
+  residual_scale.tail(m) = residual_scale.tail(m).cwiseMin(balanced_rows_.cwiseInverse());
 
   c = problem.c.cwiseProduct(column_scale);
   double curvature = 0;

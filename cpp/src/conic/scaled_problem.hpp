@@ -17,9 +17,11 @@ class ScaledProblem {
   Vector b;
   Vector c;
   Cones cones;
-  Vector column_scale;      ///< D
-  Vector row_scale;         ///< E
-  Vector inverse_scale;     ///< 1/D and then 1/E, with 0 for a row that is left out.
+  Vector column_scale;   ///< D
+  Vector row_scale;      ///< E
+  Vector inverse_scale;  ///< 1/D and then 1/E, with 0 for a row that is left out.
+  /// The same, but a row with a huge bound stays divided by it: its rounding is no violation.
+  Vector residual_scale;
   double primal_scale = 1;  ///< σ
   double dual_scale = 1;    ///< γ
 
@@ -36,6 +38,7 @@ class ScaledProblem {
   double typical_exponent() const;
   void scale_vectors(const ConicProblem& problem);
 
+  bool other_units_ = false;
   int passes_ = 0;
   std::vector<double> raw_A_, raw_P_;
   Vector balanced_rows_;
