@@ -98,13 +98,6 @@ Vector Model::from_user(const Vector& x) const {
   return has_units() && x.size() > 0 ? Vector(x.cwiseQuotient(units_)) : x;
 }
 
-/// The point as a callback takes it.
-const Vector& Model::argument(const Vector& x) {
-  if (!has_units()) return x;
-  argument_ = to_user(x);
-  return argument_;
-}
-
 void Model::scale_columns(RowMatrix& matrix) const {
   if (!has_units()) return;
   for (int k = 0; k < matrix.entries(); ++k) matrix.value[k] *= units_[matrix.column[k]];
@@ -116,14 +109,14 @@ long Model::evaluations() const {
 }
 
 Vector Model::call_g(const Vector& x) {
-  Vector value = problem_.g(argument(x));
+  Vector value = call(problem_.g, x);
   require(value.size() == problem_.cones.size(), "g(x) has shape (", value.size(), ",), expected (",
           problem_.cones.size(), ",) from cones");
   return value;
 }
 
 Vector Model::call_h(const Vector& x) {
-  Vector value = problem_.h(argument(x));
+  Vector value = call(problem_.h, x);
   if (equalities_ < 0) equalities_ = static_cast<int>(value.size());
   require_size("h(x)", value, equalities_);
   return value;
@@ -137,7 +130,7 @@ bool Model::evaluate(ModelPoint& point) {
     return false;
   };
   ++evaluations_;
-  point.f = problem_.f(argument(point.x));
+  point.f = call(problem_.f, point.x);
   if (!std::isfinite(point.f)) return fail("f");
   if (problem_.g) point.g = call_g(point.x);
   if (!std::isfinite(largest_entry(point.g))) return fail("g");
@@ -153,16 +146,16 @@ bool Model::differentiate(ModelPoint& point) {
   const int n = problem_.n;
   point.g_jac.cols = point.h_jac.cols = n;
   if (problem_.grad) {
-    point.grad = problem_.grad(argument(point.x));
+    point.grad = call(problem_.grad, point.x);
     require_size("grad(x)", point.grad, n);
     if (has_units()) point.grad.array() *= units_.array();
   }
   if (problem_.g_jac && point.g.size() > 0) {
-    take_jacobian("g_jac(x)", problem_.g_jac(argument(point.x)), point.g.size(), n, point.g_jac);
+    take_jacobian("g_jac(x)", call(problem_.g_jac, point.x), point.g.size(), n, point.g_jac);
     scale_columns(point.g_jac);
   }
   if (problem_.h_jac && point.h.size() > 0) {
-    take_jacobian("h_jac(x)", problem_.h_jac(argument(point.x)), point.h.size(), n, point.h_jac);
+    take_jacobian("h_jac(x)", call(problem_.h_jac, point.x), point.h.size(), n, point.h_jac);
     scale_columns(point.h_jac);
   }
   if (differenced_) fill_differences(point, stretch_);
@@ -194,7 +187,7 @@ void Model::fill_differences(ModelPoint& point, double stretch) {
   const auto stack = [&](const Vector& x) {
     const bool known = &x == &point.x;
     Vector value(f_rows + g_rows + h_rows);
-    if (f_rows > 0) value[0] = known ? point.f : p.f(argument(x));
+    if (f_rows > 0) value[0] = known ? point.f : call(p.f, x);
     if (g_rows > 0) value.segment(f_rows, g_rows) = known ? point.g : g(x);
     if (h_rows > 0) value.segment(f_rows + g_rows, h_rows) = known ? point.h : h(x);
     return value;
@@ -211,8 +204,8 @@ bool Model::hessian(const Vector& x, const Multipliers& duals, RowMatrix& out) {
   const auto filled = [](const Vector& v, int size) {
     return v.size() > 0 ? v : Vector(Vector::Zero(size));
   };
-  AnyMatrix given = problem_.hess(argument(x), filled(duals.z, problem_.cones.size()),
-                                  filled(duals.y, equalities()));
+  AnyMatrix given =
+      call(problem_.hess, x, filled(duals.z, problem_.cones.size()), filled(duals.y, equalities()));
   std::visit([n](const auto& m) { require_shape("hess(x, z, y)", m.rows(), m.cols(), n, n); },
              given);
   if (auto* dense = std::get_if<Matrix>(&given)) {

@@ -83,7 +83,12 @@ class Model {
   long evaluations() const;
 
  private:
-  const Vector& argument(const Vector& x);
+  /// Calls one of the problem's functions, which take the user's units.
+  template <class Value, class... Rest>
+  Value call(const std::function<Value(const Vector&, Rest...)>& function, const Vector& x,
+             const std::decay_t<Rest>&... rest) const {
+    return has_units() ? function(to_user(x), rest...) : function(x, rest...);
+  }
   double unit(Eigen::Index j) const { return has_units() ? units_[j] : 1; }
   void scale_columns(RowMatrix& matrix) const;
   Vector call_g(const Vector& x);
@@ -94,7 +99,7 @@ class Model {
   double stationarity(const ModelPoint& point, const Multipliers& duals, Vector& out);
 
   const NonlinearProblem& problem_;
-  Vector lower_, upper_, units_, argument_;
+  Vector lower_, upper_, units_;
   Stencil stencil_;
   double stretch_ = 1;  // of the differences' steps
   bool differenced_;

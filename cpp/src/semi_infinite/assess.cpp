@@ -134,9 +134,9 @@ bool Program::shorten_differences(Iterate& now) {
   };
   constexpr double factor = 8;
   bool shortened = false;
-  while (*now.uncertainty > 0.3 * monitor.tol()) {
+  while (now.uncertainty.value_or(0) > 0.3 * monitor.tol()) {
     const double error = stretch(1 / factor);
-    if (!(error > 0 && error < 0.3 * *now.uncertainty)) {
+    if (!(error > 0 && error < 0.3 * now.uncertainty.value_or(0))) {
       stretch(factor);
       break;
     }
