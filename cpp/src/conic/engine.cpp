@@ -119,7 +119,7 @@ Status ConicEngine::State::iterate(double tol, Monitor* monitor, Result& result)
   double owed = 1;  // what the steps since the last real gain should have achieved
   int idle = 0;
   for (int iteration = 0;; ++iteration) {
-    const Outlook now(*problem, scaled, embedding.now);
+    const Outlook now(*problem, scaled, embedding);
     const bool gained = now.solved < 0.9 * own_error || now.ray < 0.9 * least_ray;
     least_ray = std::min(least_ray, now.ray);
 
