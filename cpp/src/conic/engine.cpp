@@ -112,7 +112,6 @@ Status ConicEngine::State::iterate(double tol, Monitor* monitor, Result& result)
   Status ray_status = Status::infeasible;
   double ray_error = infinity;  // of best_ray
   double least_ray = infinity;
-
   double own_error = infinity;
   double last_error = infinity;
   double step = 0;
@@ -133,8 +132,8 @@ Status ConicEngine::State::iterate(double tol, Monitor* monitor, Result& result)
       best_error = now.solved;
       best = embedding.point;
     }
-    if (now.solved < 1e-3 && now.ray == infinity)
-      ray_error = infinity;  // It was a distant solution.
+    // What looked like a certificate was the way to a distant solution.
+    if (now.solved < 1e-3 && now.ray == infinity) ray_error = infinity;
     if (now.ray_is_strict && now.ray < ray_error) {
       ray_error = now.ray;
       ray_status = now.ray_status;

@@ -181,7 +181,11 @@ std::optional<Outcome> ExchangeMethod::exchange_points() {
   const bool loose = tol_ > 1e-2 * tol;
   tol_ = std::min(tol_, std::max(1e-4 * now_.residuals.primal, 1e-2 * tol));
   for (;;) {
-    if (Cuts more = violated_points(); !more.empty()) {
+    // Violations at the level of the subproblems' own error come back however many points are
+    // added.
+    const bool faint = std::max(now_.residuals.primal, relative_violation()) <= 0.1 * tol;
+    faint_rounds_ = faint ? faint_rounds_ + 1 : 0;
+    if (Cuts more = violated_points(); !more.empty() && faint_rounds_ <= 30) {
       add_points(std::move(more));
       return std::nullopt;
     }
