@@ -125,7 +125,6 @@ void Embedding::recentre(const Direction& from, double step, Direction& to) {
   const double goal = (1 - from.eta) * now.mu;
   const double low = 0.1 * goal;
   const double high = 10 * goal;
-
   const auto change = [=](double v) { return std::max(std::clamp(v, low, high) - v, -high); };
   const double kappa_change =
       change(now.kappa * (1 + step * from.dkappa) * (1 + step * from.d[n_ + m_]));
@@ -204,7 +203,6 @@ void Embedding::refine(Direction& direction) {
   remaining_error_ = first_error_ =
       direction.reach > 0 ? error_.lpNorm<Eigen::Infinity>() : infinity;
   if (!(first_error_ > 1 && first_error_ < infinity)) return;
-
   remaining_error_ =
       krylov_.refine(direction.d, error_, 1, [&](const double* error, double* d, double* image) {
         for (int j = 0; j < n_; ++j) d[j] = error[j] * x_unit;
@@ -213,7 +211,6 @@ void Embedding::refine(Direction& direction) {
         complete(d, 0);
         multiply(d, image);
       });
-
   measure(direction);
 }
 

@@ -16,6 +16,7 @@ struct ConicEngine::State {
       : settings(chosen), embedding(scaled, settings) {}
 
   void write_point(const Vector& point, Result& result) const;
+  void scale_point(Vector& point) const;
   bool accept_point(const Vector& point, double tol, Result& result);
   bool accept_certificate(const Vector& point, Status status, double tol, Result& result);
   void sharpen(double tol, Result& result);
@@ -34,7 +35,6 @@ struct ConicEngine::State {
   Embedding embedding;
   bool analysed = false;
   bool seeking_feasibility = false;
-  bool in_other_units = false;
   int boosts = 0;  // that made this problem from the user's
   Vector best, best_ray, kept_best, kept_ray, work;
   double best_error = infinity;
@@ -44,6 +44,13 @@ struct ConicEngine::State {
 void ConicEngine::State::write_point(const Vector& point, Result& result) const {
   result.x = scaled.primal_scale * point.head(scaled.A.cols).cwiseProduct(scaled.column_scale);
   result.z = scaled.dual_scale * point.tail(scaled.A.rows).cwiseProduct(scaled.row_scale);
+}
+
+/// Takes (x, z) from the user's units to the scaled problem's.
+void ConicEngine::State::scale_point(Vector& point) const {
+  point.head(scaled.A.cols) /= scaled.primal_scale;
+  point.tail(scaled.A.rows) /= scaled.dual_scale;
+  point.array() *= scaled.inverse_scale.array();
 }
 
 bool ConicEngine::State::accept_point(const Vector& point, double tol, Result& result) {
@@ -86,9 +93,7 @@ void ConicEngine::State::change_units(bool other) {
   const int m = scaled.A.rows;
   best.head(n).array() *= scaled.primal_scale * scaled.column_scale.array();
   best.tail(m).array() *= scaled.dual_scale * scaled.row_scale.array();
-
   scaled.rescale(*problem, other);
-  in_other_units = other;
   best.array() *= scaled.inverse_scale.array();
   best.head(n) /= scaled.primal_scale;
   best.tail(m) /= scaled.dual_scale;
@@ -99,8 +104,8 @@ void ConicEngine::State::begin(const Start* start) {
   analysed = true;
   if (start == nullptr) return embedding.start_cold();
   const int n = scaled.A.cols;
-  embedding.point << start->x / scaled.primal_scale, start->z / scaled.dual_scale;
-  embedding.point.array() *= scaled.inverse_scale.array();
+  embedding.point << start->x, start->z;
+  scale_point(embedding.point);
   for (int i = 0; i < scaled.A.rows; ++i) {
     if (scaled.row_scale[i] == 0) embedding.point[n + i] = 0;
   }
@@ -254,8 +259,8 @@ Status ConicEngine::State::boost(double tol, Monitor* monitor, Result& result) {
   if (status == Status::infeasible || status == Status::unbounded) return Status::numerical_error;
   if (inner.best_error < best_error) {
     inner.write_point(inner.best, result);
-    best << result.x / scaled.primal_scale, change.original_duals(result.z) / scaled.dual_scale;
-    best.array() *= scaled.inverse_scale.array();
+    best << result.x, change.original_duals(result.z);
+    scale_point(best);
     best_error = inner.best_error;
     if (best_error <= 1e3 * tol && accept_point(best, tol, result)) return Status::solved;
   }
@@ -284,7 +289,7 @@ Status ConicEngine::State::solve(double tol, Monitor* monitor, const Start* star
   kept_ray.resize(best.size());
   kept_best.resize(best.size());
   best_error = infinity;
-  if (in_other_units) change_units(false);
+  if (scaled.in_other_units()) change_units(false);
   Status status = Status::numerical_error;
   try {
     // A failed warm start is repeated cold, and a failed cold one in other units, and then with

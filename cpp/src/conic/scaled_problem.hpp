@@ -30,6 +30,7 @@ class ScaledProblem {
 
   /// Scales the loaded problem anew: as load() did, or by the rule that it did not choose.
   void rescale(const ConicProblem& problem, bool other_units);
+  bool in_other_units() const { return other_units_; }
 
  private:
   void equilibrate(const Vector& cost, bool other_units);

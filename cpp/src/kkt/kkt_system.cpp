@@ -48,7 +48,6 @@ void KktSystem::analyse(const RowMatrix& P, const RowMatrix& A, const Cones& con
 KktReport KktSystem::factor(const ConeOperator& H, const KktTerms& terms) {
   H_ = &H;
   shift_ = terms.shift;
-
   if (!terms.same_matrix) backend_->forget_values();
   regularised_ = H;
   regularised_.rows.head(cones_->zero).array() += terms.dual_regularisation / terms.balance;

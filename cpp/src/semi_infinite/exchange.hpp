@@ -39,11 +39,11 @@ class ExchangeMethod {
   Cuts cuts_;  ///< Those of the next relaxation.
   double gamma_;
   double epsilon_;
-  double tol_;           ///< Of the next relaxation.
-  bool added_ = false;   ///< Whether the last relaxation had new points.
-  bool solved_ = false;  ///< Whether now_ solves a relaxation that has not been followed up.
-  int failures_ = 0;
-  int faint_rounds_ = 0;  ///< Relaxations in a row without a solution.
+  double tol_;            ///< Of the next relaxation.
+  bool added_ = false;    ///< Whether the last relaxation had new points.
+  bool solved_ = false;   ///< Whether now_ solves a relaxation that has not been followed up.
+  int failures_ = 0;      ///< Relaxations in a row without a solution.
+  int faint_rounds_ = 0;  ///< Rounds in a row whose violations were far below tol.
   bool may_regularise_;
   double usual_size_ = 0;  ///< Of x, against which its growth shows.
   double objective_at_drop_ = -infinity;
