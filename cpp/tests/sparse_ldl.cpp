@@ -53,11 +53,11 @@ void check_sparse_factor(int n, const EntryList& list, int threads = 1) {
   }
   const auto pivots = ldl.factor();
   CHECK(pivots.negative == (n + 2) / 3 && pivots.replaced == 0);
-  Vector second = 2 * first;
-  Vector alone = first;
-  ldl.solve(first.data(), second.data());
-  ldl.solve(alone.data(), nullptr);
-  double error = (second - 2 * first).norm() + (alone - first).norm();
+  const Eigen::Vector2d multiples(3, -2);
+  soccore::Matrix both = multiples * first.transpose();
+  ldl.solve(both.data(), 2);
+  ldl.solve(first.data());
+  double error = (both - multiples * first.transpose()).norm();
   for (int i = 0; i < n; ++i) error += std::abs(first[at[i]] - x[i]);
   CHECK_NEAR(error / n, 0, 1e-13);
 }

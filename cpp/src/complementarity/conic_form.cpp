@@ -40,6 +40,7 @@ ConicForm::ConicForm(const ComplementarityProblem& problem, Units units)
     M_ = dense->sparseView();
   } else {
     M_ = std::get<SparseMatrix>(problem.M);
+    M_.makeCompressed();
   }
   const Cones& cones = problem.cones;
   const int n = cones.size();

@@ -41,57 +41,23 @@ void KktGraph::assign(const RowMatrix& rows, SparseRows curvature, const Cones& 
 }
 
 void KktGraph::multiply(const Vector& v, Vector& image, Vector& terms) const {
-  image.resize(n + m);
-  terms.resize(n + m);
-  for (int node = 0; node < n + m; ++node) {
-    const SparseRows& matrix = node < n ? P : A;
-    const int row = node < n ? node : node - n;
-    const double z = node < n ? 0 : v[node];
-    double sum = 0;
-    double size = 0;
-    int at = 0;
-    if (const auto run = matrix.run(row, at); run.size() > 0) {
-      const auto products = run * v.array().segment(at, run.size());
-      sum = products.sum();
-      size = products.abs().sum();
-      if (z != 0) {
-        image.array().segment(at, run.size()) += z * run;
-        terms.array().segment(at, run.size()) += (z * run).abs();
-      }
-    } else {
-      matrix.each(row, [&](int j, double entry) {
-        sum += entry * v[j];
-        size += std::abs(entry * v[j]);
-        if (node < n) return;
-        image[j] += entry * z;
-        terms[j] += std::abs(entry * z);
-      });
-    }
-    image[node] = sum;
-    terms[node] = size;
+  for (Vector* sums : {&image, &terms}) {
+    sums->resize(n + m);
+    sums->head(n).setZero();
+    sums->tail(m - A.rows).setZero();
   }
+  const RowKernels& rows = row_kernels();
+  rows.multiply_with_sizes(P.range(), {v.data(), image.data(), nullptr, nullptr}, terms.data(),
+                           nullptr);
+  rows.multiply_with_sizes(A.range(), {v.data(), image.data() + n, v.data() + n, image.data()},
+                           terms.data() + n, terms.data());
 }
 
 void KktGraph::largest_products(const Vector& weights, Vector& out) const {
-  out.resize(n + m);
-  for (int node = 0; node < n + m; ++node) {
-    const SparseRows& matrix = node < n ? P : A;
-    const int row = node < n ? node : node - n;
-    const double own = node < n ? 0 : weights[node];
-    double largest = 0;
-    int at = 0;
-    if (const auto run = matrix.run(row, at); run.size() > 0) {
-      largest = (run.abs() * weights.array().segment(at, run.size())).maxCoeff();
-      auto columns = out.array().segment(at, run.size());
-      if (own > 0) columns = columns.max(run.abs() * own);
-    } else {
-      matrix.each(row, [&](int j, double entry) {
-        largest = std::max(largest, std::abs(entry) * weights[j]);
-        if (node >= n) out[j] = std::max(out[j], std::abs(entry) * own);
-      });
-    }
-    out[node] = largest;
-  }
+  out.setZero(n + m);
+  row_kernels().largest(P.range(), {weights.data(), out.data(), nullptr, nullptr});
+  row_kernels().largest(A.range(),
+                        {weights.data(), out.data() + n, weights.data() + n, out.data()});
 }
 
 double KktGraph::violation(const double* values, int first, int end, Side side) const {

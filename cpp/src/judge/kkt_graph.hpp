@@ -36,13 +36,8 @@ struct SparseRows {
     if (row >= rows) return;
     for (int k = start[row], end = k + length(row); k < end; ++k) visit(index[k], value[k]);
   }
-  /// A long row without gaps as an array, from the column `first` on. Any other gives an empty one.
-  Eigen::Map<const Eigen::ArrayXd> run(int row, int& first) const {
-    const int size = length(row);
-    if (size < 12) return {nullptr, 0};
-    first = index[start[row]];
-    return {value + start[row], index[start[row] + size - 1] - first == size - 1 ? size : 0};
-  }
+  /// Only for rows without gaps between them.
+  RowRange range() const { return {start, index, value, 0, rows}; }
 };
 
 /// Node j < n is the variable xⱼ and its column's equation; node n + i is zᵢ and row i.

@@ -20,7 +20,7 @@ template <class T>
 /// The second if it is larger, and else the first, as std::max has it.
 template <class T, class U>
 [[gnu::always_inline]] inline T larger(T first, U second) {
-  return first < second ? T{} + second : first;
+  return first < second ? second - T{} : first;
 }
 
 /// ūᵀv̄: the inner product without the scalar entries.

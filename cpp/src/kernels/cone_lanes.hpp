@@ -10,31 +10,6 @@
 namespace soccore::detail {
 namespace {
 
-/// Up to `lanes` adjacent rows. Lanes beyond the last row hold the `spare` value.
-template <bool Whole>
-struct RowLanes {
-  int first;
-  int count;
-
-  Pack get(const double* v, double spare = 0) const {
-    return Whole ? load(v + first) : only(load_first(v + first, count), spare);
-  }
-  void put(double* v, Pack values) const {
-    Whole ? store(v + first, values) : store_first(v + first, values, count);
-  }
-  Pack only(Pack values, double spare = 0) const {
-    Pack lane;
-    for (int k = 0; k < lanes; ++k) lane[k] = k;
-    return Whole ? values : lane < static_cast<double>(count) ? values : Pack{} + spare;
-  }
-};
-
-template <class Visit>
-[[gnu::always_inline]] inline void for_rows(int first, int end, const Visit& visit) {
-  for (; first + lanes <= end; first += lanes) visit(RowLanes<true>{first, lanes});
-  if (first < end) visit(RowLanes<false>{first, end - first});
-}
-
 /// One cone's entries, where they lie.
 template <class Entry>
 struct InPlace {
@@ -63,6 +38,7 @@ struct OneCone {
   InPlace<double> edit(double* v) const { return {v + offset}; }
   InPlace<double> fresh(double* v) const { return {v + offset}; }
   void put(double*, InPlace<double>) const {}
+  BlockSpectrum get(const BlockSpectrum* blocks) const { return blocks[index]; }
   void put(BlockSpectrum* blocks, const BlockSpectrum& block) const { blocks[index] = block; }
   double framed(int k) const { return frame[k]; }
   void set_framed(int k, double value) const { frame[k] = value; }
@@ -80,8 +56,6 @@ struct OneCone {
     return sum(total);
   }
 };
-
-using Couple = double __attribute__((vector_size(16)));
 
 /// Two adjacent entries at every second of these offsets.
 inline Pack load_couples(const double* v, const int* at) {
@@ -106,12 +80,6 @@ inline void store_couples(double* v, const int* at, Pack values, std::integer_se
   (store_one(v + at[2L * K], __builtin_shufflevector(values, values, 2 * K, 2 * K + 1)), ...);
 }
 
-/// The first entries of the couples in a and b in turn, or the second ones.
-template <int Second, int... K>
-inline Pack interleave(Pack a, Pack b, std::integer_sequence<int, K...>) {
-  return __builtin_shufflevector(a, b, (K / 2 * 2 + Second + K % 2 * lanes)...);
-}
-
 /// Up to `lanes` cones of one size, at least 2. That is `Size`, unless this is 0.
 template <int Size>
 struct ConeLanes {
@@ -122,7 +90,6 @@ struct ConeLanes {
     Pack& operator[](int i) { return entries[i]; }
     Pack operator[](int i) const { return entries[i]; }
   };
-  static constexpr auto every_lane = std::make_integer_sequence<int, lanes>{};
   static constexpr auto every_couple = std::make_integer_sequence<int, lanes / 2>{};
 
   std::conditional_t<(Size > 0), std::integral_constant<int, Size>, int> size;
@@ -150,6 +117,15 @@ struct ConeLanes {
       store_couples(v + i, offsets, interleave<0>(in[i], in[i + 1], every_lane), every_couple);
       store_couples(v + i, offsets + 1, interleave<1>(in[i], in[i + 1], every_lane), every_couple);
     }
+  }
+  Spectrum<Pack> get(const BlockSpectrum* blocks) const {
+    const auto gather = [&](double BlockSpectrum::* eigenvalue) {
+      double values[lanes];
+      for (int k = 0; k < lanes; ++k) values[k] = blocks[indices[k]].*eigenvalue;
+      return pack_of(values);
+    };
+    return {gather(&BlockSpectrum::upper), gather(&BlockSpectrum::lower),
+            gather(&BlockSpectrum::rest)};
   }
   void put(BlockSpectrum* blocks, const Spectrum<Pack>& block) const {
     for (int k = 0; k < lanes; ++k)

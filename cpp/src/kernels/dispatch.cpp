@@ -4,6 +4,8 @@
 
 #include "kernels/kernels.hpp"
 #include "kernels/pairs.hpp"
+#include "kernels/rows.hpp"
+#include "kernels/sparse.hpp"
 #include "kernels/wide.hpp"
 
 namespace soccore::detail {
@@ -17,6 +19,12 @@ extern const WideKernels avx512_wide_kernels;
 extern const PairKernels baseline_pair_kernels;
 extern const PairKernels avx2_pair_kernels;
 extern const PairKernels avx512_pair_kernels;
+extern const RowKernels baseline_row_kernels;
+extern const RowKernels avx2_row_kernels;
+extern const RowKernels avx512_row_kernels;
+extern const SparseKernels baseline_sparse_kernels;
+extern const SparseKernels avx2_sparse_kernels;
+extern const SparseKernels avx512_sparse_kernels;
 
 namespace {
 
@@ -45,20 +53,18 @@ const Kernels& kernels() {
   return chosen;
 }
 
-const WideKernels& wide_kernels() {
 #ifdef SOCCORE_X86_KERNELS
-  if (&kernels() == &avx512_kernels) return avx512_wide_kernels;
-  if (&kernels() == &avx2_kernels) return avx2_wide_kernels;
+#define SOCCORE_AT_LEVEL(table)                   \
+  (&kernels() == &avx512_kernels ? avx512_##table \
+   : &kernels() == &avx2_kernels ? avx2_##table   \
+                                 : baseline_##table)
+#else
+#define SOCCORE_AT_LEVEL(table) baseline_##table
 #endif
-  return baseline_wide_kernels;
-}
 
-const PairKernels& pair_kernels() {
-#ifdef SOCCORE_X86_KERNELS
-  if (&kernels() == &avx512_kernels) return avx512_pair_kernels;
-  if (&kernels() == &avx2_kernels) return avx2_pair_kernels;
-#endif
-  return baseline_pair_kernels;
-}
+const WideKernels& wide_kernels() { return SOCCORE_AT_LEVEL(wide_kernels); }
+const PairKernels& pair_kernels() { return SOCCORE_AT_LEVEL(pair_kernels); }
+const RowKernels& row_kernels() { return SOCCORE_AT_LEVEL(row_kernels); }
+const SparseKernels& sparse_kernels() { return SOCCORE_AT_LEVEL(sparse_kernels); }
 
 }  // namespace soccore::detail

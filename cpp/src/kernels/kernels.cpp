@@ -1,7 +1,7 @@
 // Compiled once per instruction set. Everything but the table at the end has internal linkage.
 #include "kernels/kernels.hpp"
 
-#include "kernels/simd.hpp"
+#include "kernels/substitution.hpp"
 
 namespace soccore::detail {
 namespace {
@@ -195,27 +195,75 @@ void product(const Product& p) {
 
 // ---- Factorisation and substitution ----
 
-constexpr int narrow_panel = 8;
-
-void factor_narrow(int m, int n, double* a, long lda, double* d, const signed char* signs,
+/// The triangle is factored in scalar registers, and the rows under it then take one pass.
+template <int W>
+void factor_narrow(int m, double* a, long lda, double* d, const signed char* signs,
                    Pivots& pivots) {
-  for (int j = 0; j < n; ++j) {
-    double* column = a + j * lda + j;
-    double weights[narrow_panel] = {};
-    for (int l = 0; l < j; ++l) weights[l] = a[l * lda + j] * d[l];
-    gemv(m - j, j, -1, a + j, lda, weights, column);
-    d[j] = accept_pivot(column[0], signs[j], pivots);
-    const double scale = 1 / d[j];
-    for (int i = 0; i < m - j; i += lanes) {
-      store_first(column + i, scale * load_first(column + i, m - j - i), m - j - i);
+  double lower[W][W];
+  double scale[W];
+#pragma GCC unroll 8
+  for (int j = 0; j < W; ++j) {
+#pragma GCC unroll 8
+    for (int i = j; i < W; ++i) lower[j][i] = a[j * lda + i];
+  }
+#pragma GCC unroll 8
+  for (int j = 0; j < W; ++j) {
+    const double pivot = d[j] = accept_pivot(lower[j][j], signs[j], pivots);
+    scale[j] = 1 / pivot;
+#pragma GCC unroll 8
+    for (int i = j + 1; i < W; ++i) {
+      const double entry = lower[j][i];
+      a[j * lda + i] = lower[j][i] = entry * scale[j];
+#pragma GCC unroll 8
+      for (int k = j + 1; k <= i; ++k) lower[k][i] -= entry * lower[j][k];
+    }
+  }
+  for (int i = W; i < m; i += lanes) {
+    Pack part[W];
+#pragma GCC unroll 8
+    for (int j = 0; j < W; ++j) part[j] = load_first(a + j * lda + i, m - i);
+#pragma GCC unroll 8
+    for (int j = 0; j < W; ++j) {
+      store_first(a + j * lda + i, part[j] * scale[j], m - i);
+#pragma GCC unroll 8
+      for (int k = j + 1; k < W; ++k) part[k] -= part[j] * lower[j][k];
     }
   }
 }
 
+/// Takes the update of `done` factored columns off the W that follow, straight from the panel.
+template <int W>
+void update_narrow(int m, int done, double* a, long lda, const double* d) {
+  double* block = a + done * lda;
+  for (int i = done; i < m; i += lanes) {
+    Pack total[W];
+#pragma GCC unroll 8
+    for (int j = 0; j < W; ++j) total[j] = load_first(block + j * lda + i, m - i);
+    for (int l = 0; l < done; ++l) {
+      const Pack part = d[l] * load_first(a + l * lda + i, m - i);
+#pragma GCC unroll 8
+      for (int j = 0; j < W; ++j) total[j] -= part * a[l * lda + done + j];
+    }
+#pragma GCC unroll 8
+    for (int j = 0; j < W; ++j) store_first(block + j * lda + i, total[j], m - i);
+  }
+}
+
+/// Up to this width, product() would not repay its packing.
+constexpr int narrow_panel = 4 * block_width;
+
 void factor_panel(int m, int n, double* a, long lda, double* d, const signed char* signs,
                   Pivots& pivots) {
-  if (n <= narrow_panel) return factor_narrow(m, n, a, lda, d, signs, pivots);
-  const int half = (n / 2 + narrow_panel - 1) / narrow_panel * narrow_panel;
+  if (n <= narrow_panel) {
+    for (int first = 0; first < n; first += block_width) {
+      with_width(n - first, [&](auto w) {
+        if (first > 0) update_narrow<w>(m, first, a, lda, d);
+        factor_narrow<w>(m - first, a + first * (lda + 1), lda, d + first, signs + first, pivots);
+      });
+    }
+    return;
+  }
+  const int half = (n / 2 + block_width - 1) / block_width * block_width;
   double* rest = a + half * lda + half;
   factor_panel(m, half, a, lda, d, signs, pivots);
   product({m - half, n - half, half, -1, a + half, lda, a + half, lda, d, rest, lda, true});
@@ -223,23 +271,14 @@ void factor_panel(int m, int n, double* a, long lda, double* d, const signed cha
 }
 
 void forward(int m, int n, const double* a, long lda, double* x) {
-  for (int first = 0; first < n; first += 4) {
-    const int end = smaller(n, first + 4);
-    for (int j = first; j < end; ++j) {
-      for (int i = j + 1; i < end; ++i) x[i] -= a[j * lda + i] * x[j];
-    }
-    gemv(m - end, end - first, -1, a + first * lda + end, lda, x + first, x + end);
-  }
+  const Trapezoid<false> panel{a, lda, n, m - n};
+  for (int first = 0; first < n; first += block_width) panel.forward(first, x, x + n);
 }
 
 void backward(int m, int n, const double* a, long lda, double* x) {
-  for (int first = (n - 1) / 4 * 4; first >= 0; first -= 4) {
-    const int end = smaller(n, first + 4);
-    gemv_transposed(m - end, end - first, -1, a + first * lda + end, lda, x + end, x + first);
-    for (int j = end - 2; j >= first; --j) {
-      for (int i = j + 1; i < end; ++i) x[j] -= a[j * lda + i] * x[i];
-    }
-  }
+  const Trapezoid<false> panel{a, lda, n, m - n};
+  for (int first = panel.last_block(); first >= 0; first -= block_width)
+    panel.backward(first, x, x + n);
 }
 
 }  // namespace

@@ -41,9 +41,13 @@ inline constexpr signed char guarded = 2;
 
 /// The pivot to use in place of `pivot`. It is static so that each instruction set keeps its own.
 static inline double accept_pivot(double pivot, int kind, Pivots& pivots) {
-  const double sign = kind > 0 ? 1 : -1;
-  const double size = pivots.enforce_signs ? pivot * sign : __builtin_fabs(pivot);
   const Pivots::Limits& limits = pivots.limits[kind < 0];
+  const double sign = (kind >> 7) | 1;
+  if (__builtin_expect(pivot * sign > limits.tiny + limits.floor, 1)) {
+    pivots.negative += kind < 0;
+    return pivot;
+  }
+  const double size = pivots.enforce_signs ? pivot * sign : __builtin_fabs(pivot);
   if (!(size > limits.tiny)) {
     // A pivot of the wrong sign is rounding noise, so its size is the noise's size.
     pivot = sign * (-size > limits.replacement ? -size : limits.replacement);

@@ -7,16 +7,6 @@ namespace {
 /// sum.
 enum Framed { w_upper, w_lower, w_rest, per_length, per_head, per_sum };
 
-using Bits = long long __attribute__((vector_size(sizeof(Pack))));
-
-Pack magnitude(Pack v) { return reinterpret_cast<Pack>(reinterpret_cast<Bits>(v) & (~0ULL >> 1)); }
-
-double largest_lane(Pack v) {
-  double largest = v[0];
-  for (int k = 1; k < lanes; ++k) largest = larger(largest, v[k]);
-  return largest;
-}
-
 template <bool IsX>
 HalfSummary summarise_half(const HalfIterate given) {
   Pack residual{}, user_residual{}, terms{}, user_terms{}, homogeneous{}, curvature{}, drift{};
@@ -269,12 +259,34 @@ void move(const Pairs& given, const double* last, const double* ds, double lengt
   });
 }
 
+void frame_inverse(const Pairs& given, const BlockSpectrum* blocks) {
+  const Pairs p = given;
+  for_cones(p, [&](const auto& cone) {
+    const auto inverse = cone.get(blocks).inverse();
+    cone.set_framed(w_upper, inverse.upper);
+    cone.set_framed(w_lower, inverse.lower);
+    cone.set_framed(w_rest, inverse.rest);
+  });
+}
+
+void apply_framed(const Pairs& given, const double* axes, double sign, const double* v,
+                  double* result) {
+  const Pairs p = given;
+  for_cones(p, [&](const auto& cone) {
+    auto out = cone.fresh(result);
+    const auto block = scaling_of(cone);
+    apply_block(decltype(block){sign * block.upper, sign * block.lower, sign * block.rest},
+                cone.get(axes), cone.get(v), cone.size, out);
+    cone.put(result, out);
+  });
+}
+
 }  // namespace
 
-#define SOCCORE_TABLE_OF(level)                                                \
-  extern const PairKernels level##_pair_kernels;                               \
-  const PairKernels level##_pair_kernels = {summarise, scale,   aim, recentre, \
-                                            write_rhs, measure, move}
+#define SOCCORE_TABLE_OF(level)                  \
+  extern const PairKernels level##_pair_kernels; \
+  const PairKernels level##_pair_kernels = {     \
+      summarise, scale, aim, recentre, write_rhs, measure, move, frame_inverse, apply_framed}
 #define SOCCORE_TABLE(level) SOCCORE_TABLE_OF(level)
 SOCCORE_TABLE(SOCCORE_LEVEL);
 

@@ -63,7 +63,7 @@ class BorderedBackend final : public KktBackend {
   std::vector<int> place_;        // of each variable, so that blocks are adjacent
   std::vector<int> block_first_;  // by place
   std::vector<int> row_start_;    // by place, less block_first_
-  std::vector<int> slots_;
+  std::vector<int> slots_, diagonal_slots_;
   std::vector<double> blocks_;  // G, and then its unit lower factors, row by row
   Vector inverse_pivots_;
   Matrix border_, batch_;
@@ -122,6 +122,8 @@ bool BorderedBackend::analyse() {
     row_start_[i] = stored - block_first_[i];
     stored += i + 1 - block_first_[i];
   }
+  diagonal_slots_.resize(n_);
+  for (int j = 0; j < n_; ++j) diagonal_slots_[j] = row_start_[place_[j]] + place_[j];
   slots_.resize(list.size());
   for (int k = 0; k < list.size(); ++k) {
     const auto [low, high] = std::minmax({place_[list.row[k]], place_[list.col[k]]});
@@ -263,8 +265,7 @@ void BorderedBackend::update_corner() {
 Pivots BorderedBackend::factor(const ConeOperator& H, double shift, Pivots rule) {
   if (stale_) copy_border();
   std::fill(blocks_.begin(), blocks_.end(), 0.0);
-  for (int i = 0; i < n_; ++i) block_entry(i, i) = shift;
-  condensed_.add(H, slots_.data(), blocks_.data());
+  condensed_.add(H, shift, slots_.data(), diagonal_slots_.data(), blocks_.data());
   add_cones(H);
   factor_blocks(rule);
   if (size_ > 0) update_corner();

@@ -1,8 +1,9 @@
 // Rows and small cones with few entries, eliminated by hand: AᵀH⁻¹A joins the block of x.
 #pragma once
 
+#include "cones/groups.hpp"
 #include "kkt/backend.hpp"
-#include "linalg/graph.hpp"
+#include "kkt/short_rows.hpp"
 
 namespace soccore::detail {
 
@@ -22,15 +23,16 @@ class CondensedRows {
   /// Without `condense`, every row and cone is kept.
   CondensedRows(const KktData& data, int parts, bool condense = true);
 
-  /// Lists the entries of the block of x, P's among them, in the order in which add() needs them.
+  /// Lists the block of x's entries off its diagonal, P's among them, in the order of add().
   void list_entries(EntryList& list) const;
-  /// Adds that block's entries at their slots, and returns the first slot that it did not use.
-  const int* add(const ConeOperator& H, const int* slot, double* values);
+  /// Adds those entries at their slots, and sets the block's diagonal at its own.
+  void add(const ConeOperator& H, double shift, const int* slots, const int* diagonal_slots,
+           double* values);
 
   /// Moves the condensed rows of a stacked right-hand side into its part for x.
   void reduce(double* rhs);
   /// Replaces those rows by their z, once the part for x holds the solution.
-  void expand(double* solution) const;
+  void expand(double* solution);
 
  private:
   struct Term {
@@ -39,19 +41,22 @@ class CondensedRows {
     int entry;  // in A
   };
 
-  const int* add_cones(const int* slot, double* values);
-  void apply_inverse(int part, double sign, const double* v, double* out) const;
+  const int* add_curvature(const int* slot, double* values);
+  void add_cones(const int* slot, double* values);
+  void apply_inverse(int part, double sign, const double* v, double* out);
 
   const RowMatrix& P_;
   const RowMatrix& A_;
   const ConeOperator* H_ = nullptr;
   int parts_;
-  std::vector<int> rows_;
+  ShortRows rows_;
   std::vector<Cone> cones_;
-  // Each part's terms: those in its rows, and those in its columns.
+  ConeSlices slices_;
+  ConeGroups groups_;
+  std::array<int, most_threads + 1> triple_bounds_{};  // of each part, in cones_
+  // Each part's terms of the cones: those in its rows, and those in its columns.
   std::vector<std::vector<Term>> by_row_, by_column_;
-  std::vector<double> row_inverse_, weighted_;
-  std::vector<BlockSpectrum> cone_inverse_;
+  Vector diagonal_, weighted_;
 };
 
 }  // namespace soccore::detail

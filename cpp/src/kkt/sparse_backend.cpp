@@ -19,6 +19,8 @@ class SparseBackend final : public KktBackend {
   static constexpr bool wide = std::is_same_v<Ldl, WideLdl>;
   static constexpr int written_out = wide ? 1 : small_cone;
 
+  template <int Sides>
+  void solve_sides(std::array<double*, Sides> stacked);
   void list_kept_entries(EntryList& list);
   void add_kept_rows(const ConeOperator& H, int part, double* values) const;
   void add_kept_cones(const ConeOperator& H, double* values) const;
@@ -33,7 +35,6 @@ class SparseBackend final : public KktBackend {
   std::vector<int> slots_;
   // Where each part's rows, and then the kept cones' blocks, start in slots_.
   std::array<int, most_threads + 1> slot_bounds_{};
-  std::vector<int> source_;  // each unknown's place in a stacked vector, in the factor's order
   Vector permuted_;
   Ldl ldl_;
 };
@@ -67,10 +68,6 @@ SparseBackend<Ldl>::SparseBackend(const KktData& data)
   list_kept_entries(list);
   slots_ = ldl_.analyse(std::move(list), signs);
 
-  source_.assign(signs.size(), -1);
-  const int* place = ldl_.position().data();
-  for (int j = 0; j < n_; ++j) source_[*place++] = j;
-  for (const int row : rows_) source_[*place++] = n_ + row;
   permuted_.resize(2 * static_cast<Eigen::Index>(signs.size()));
   name = wide ? "double-double" : "sparse";
   entries = ldl_.entries();
@@ -114,7 +111,7 @@ void SparseBackend<Ldl>::add_kept_rows(const ConeOperator& H, int part, double* 
   for (int i = share.first; i < share.end; ++i) {
     const int row = rows_[i];
     if (row < scalars) values[diagonal[i]] = -H.rows[row];
-    for (int k = A_.start[row]; k < A_.start[row + 1]; ++k) values[*slot++] = entry[k];
+    for (int k = A_.start[row], end = A_.start[row + 1]; k < end; ++k) values[*slot++] = entry[k];
   }
 }
 
@@ -154,8 +151,7 @@ template <class Ldl>
 Pivots SparseBackend<Ldl>::factor(const ConeOperator& H, double shift, Pivots rule) {
   double* values = ldl_.clear();
   const auto add_rest = [&] {
-    for (int j = 0; j < n_; ++j) values[ldl_.diagonal_slots()[j]] = shift;
-    condensed_.add(H, slots_.data(), values);
+    condensed_.add(H, shift, slots_.data(), ldl_.diagonal_slots().data(), values);
     add_kept_cones(H, values);
   };
   if (parts_ == 1) {
@@ -171,30 +167,38 @@ Pivots SparseBackend<Ldl>::factor(const ConeOperator& H, double shift, Pivots ru
 }
 
 template <class Ldl>
-void SparseBackend<Ldl>::solve(double* first, double* second) {
-  const int size = static_cast<int>(source_.size());
-  const int count = second == nullptr ? 1 : 2;
-  double* const stacked[] = {first, second};
-  double* const permuted[] = {permuted_.data(), count == 2 ? permuted_.data() + size : nullptr};
-  const int* source = source_.data();
-  for (int r = 0; r < count; ++r) {
-    condensed_.reduce(stacked[r]);
-    parallel_for(parts_, [&, from = stacked[r], to = permuted[r]](int part) {
-      const Share share(size, part, parts_);
-      for (int k = share.first; k < share.end; ++k) to[k] = source[k] < 0 ? 0 : from[source[k]];
-    });
-  }
-  ldl_.solve(permuted[0], permuted[1]);
+template <int Sides>
+void SparseBackend<Ldl>::solve_sides(const std::array<double*, Sides> stacked) {
+  double* permuted = permuted_.data();
   const int* place = ldl_.position().data();
-  for (int r = 0; r < count; ++r) {
-    parallel_for(parts_, [&, from = permuted[r], to = stacked[r]](int part) {
-      const Share columns(n_, part, parts_);
+  const int* kept = rows_.data();
+  const int n = n_;
+  // Calls visit(entry of a stacked vector, entry of the factor's) for each unknown.
+  const auto each_unknown = [&](const auto& visit) {
+    parallel_for(parts_, [&](int part) {
+      const Share columns(n, part, parts_);
       const Share rows(rows_.size(), part, parts_);
-      for (int j = columns.first; j < columns.end; ++j) to[j] = from[place[j]];
-      for (int i = rows.first; i < rows.end; ++i) to[n_ + rows_[i]] = from[place[n_ + i]];
+      const auto both = [&](int from, long to) {
+        for (int r = 0; r < Sides; ++r) visit(stacked[r][from], permuted[Sides * to + r]);
+      };
+#pragma GCC unroll 4
+      for (int j = columns.first; j < columns.end; ++j) both(j, place[j]);
+#pragma GCC unroll 4
+      for (int i = rows.first; i < rows.end; ++i) both(n + kept[i], place[n + i]);
     });
-    condensed_.expand(stacked[r]);
-  }
+  };
+  for (double* side : stacked) condensed_.reduce(side);
+  each_unknown([](double given, double& own) { own = given; });
+  for (size_t extra = n + rows_.size(); extra < ldl_.position().size(); ++extra)
+    std::fill_n(permuted + static_cast<long>(Sides) * place[extra], Sides, 0.0);
+  ldl_.solve(permuted, Sides);
+  each_unknown([](double& given, double own) { given = own; });
+  for (double* side : stacked) condensed_.expand(side);
+}
+
+template <class Ldl>
+void SparseBackend<Ldl>::solve(double* first, double* second) {
+  second == nullptr ? solve_sides<1>({first}) : solve_sides<2>({first, second});
 }
 
 }  // namespace

@@ -99,52 +99,25 @@ bool RowMatrix::assign_symmetric(const SparseMatrix& matrix, int n) {
 }
 
 void RowMatrix::multiply(const double* x, double* y, int first) const {
-  const Kernels& dense = kernels();
-  if (is_small_and_full(*this)) {
-    std::fill(y + first, y + rows, 0.0);
-    return dense.gemv_transposed(cols, rows - first, 1, value.data() + start[first], cols, x,
-                                 y + first);
-  }
-  for (int i = first; i < rows; ++i) {
-    if (is_run(i)) {
-      y[i] = dense.dot(length(i), &value[start[i]], x + column[start[i]]);
-      continue;
-    }
-    double sum = 0;
-    for (int k = start[i]; k < start[i + 1]; ++k) sum += value[k] * x[column[k]];
-    y[i] = sum;
-  }
+  if (!is_small_and_full(*this))
+    return row_kernels().multiply(range(first, rows), {x, y, nullptr, nullptr});
+  std::fill(y + first, y + rows, 0.0);
+  kernels().gemv_transposed(cols, rows - first, 1, value.data() + start[first], cols, x, y + first);
 }
 
 void RowMatrix::add_transposed(const double* z, double* y, int first) const {
-  if (is_small_and_full(*this))
-    return kernels().gemv(cols, rows - first, 1, value.data() + start[first], cols, z + first, y);
-  for (int i = first; i < rows; ++i) add_row(i, z[i], y);
+  if (!is_small_and_full(*this))
+    return row_kernels().multiply(range(first, rows), {nullptr, nullptr, z, y});
+  kernels().gemv(cols, rows - first, 1, value.data() + start[first], cols, z + first, y);
 }
 
 void RowMatrix::multiply_both(const double* x, double* ax, const double* z, double* atz, int first,
                               int end) const {
-  const Kernels& dense = kernels();
   if (end < 0) end = rows;
-  if (first == 0 && end == rows && is_small_and_full(*this)) {
-    multiply(x, ax);
-    return add_transposed(z, atz);
-  }
-  for (int i = first; i < end; ++i) {
-    const double weight = z[i];
-    if (is_run(i)) {
-      ax[i] = dense.dot(length(i), &value[start[i]], x + column[start[i]]);
-      dense.axpy(length(i), weight, &value[start[i]], atz + column[start[i]]);
-      continue;
-    }
-    double sum = 0;
-    for (int k = start[i]; k < start[i + 1]; ++k) {
-      const double entry = value[k];
-      sum += entry * x[column[k]];
-      atz[column[k]] += entry * weight;
-    }
-    ax[i] = sum;
-  }
+  if (first > 0 || end < rows || !is_small_and_full(*this))
+    return row_kernels().multiply(range(first, end), {x, ax, z, atz});
+  multiply(x, ax);
+  add_transposed(z, atz);
 }
 
 void copy_dense(const Matrix& from, SparseMatrix& to) {

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "kernels/kernels.hpp"
+#include "kernels/rows.hpp"
 #include "soccore/types.hpp"
 
 namespace soccore::detail {
@@ -31,7 +32,11 @@ class RowMatrix {
   /// Whether a row is long and has no gaps between its columns.
   bool is_run(int row) const {
     const int count = length(row);
-    return count >= 12 && column[start[row + 1] - 1] - column[start[row]] == count - 1;
+    return count >= shortest_run && column[start[row + 1] - 1] - column[start[row]] == count - 1;
+  }
+
+  RowRange range(int first, int end) const {
+    return {start.data(), column.data(), value.data(), first, end};
   }
 
   /// y = Ax, over the rows from `first` on.

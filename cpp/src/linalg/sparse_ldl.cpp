@@ -13,17 +13,6 @@ namespace {
 
 constexpr int batch_width = 64;
 
-/// Scales a thin column and subtracts its outer product. `Count` is the count, or 0 if it varies.
-template <int Count>
-inline void push_column(int count, double* column, double scale, const int* slots, double* values) {
-  if (Count > 0) count = Count;
-  for (int a = 0; a < count; ++a) {
-    const double entry = column[a];
-    column[a] = entry * scale;
-    for (int b = 0; b <= a; ++b) values[*slots++] -= entry * column[b];
-  }
-}
-
 bool adjacent(const int* rows, int count) { return rows[count - 1] - rows[0] == count - 1; }
 
 }  // namespace
@@ -39,8 +28,8 @@ std::vector<int> SparseLdl::analyse(EntryList entries, const std::vector<signed 
   pivots_.resize(n);
   work_.resize(std::max<size_t>(symbolic_.branches.size(), 1));
   for (Workspace& work : work_) {
-    work.dense.resize(symbolic_.tallest);
-    if (&work != work_.data()) work.own.resize(n, 2);
+    work.room.resize(sparse_solve_room(symbolic_.tallest));
+    if (&work != work_.data()) work.own.resize(2L * n);
     if (symbolic_.pulls.empty()) continue;
     work.local.resize(n);
     work.targets.resize(symbolic_.tallest);
@@ -59,31 +48,6 @@ double* SparseLdl::clear() {
     std::fill_n(values_.data() + share.first, share.size(), 0.0);
   });
   return values_.data();
-}
-
-inline void SparseLdl::factor_thin(const Supernode& node, Pivots& rule) {
-  double* values = values_.data();
-  double* column = values + node.values;
-  const double pivot = pivots_[node.first] = accept_pivot(*column, signs_[node.first], rule);
-  // The diagonal slot is free now, and keeps the reciprocal for the solves.
-  const double scale = *column++ = 1 / pivot;
-  const int* slots = symbolic_.push_slots.data() + node.pushes;
-  switch (const int count = node.height - 1) {
-    case 1:
-      return push_column<1>(count, column, scale, slots, values);
-    case 2:
-      return push_column<2>(count, column, scale, slots, values);
-    case 3:
-      return push_column<3>(count, column, scale, slots, values);
-    case 4:
-      return push_column<4>(count, column, scale, slots, values);
-    case 5:
-      return push_column<5>(count, column, scale, slots, values);
-    case 6:
-      return push_column<6>(count, column, scale, slots, values);
-    default:
-      return push_column<0>(count, column, scale, slots, values);
-  }
 }
 
 /// Applies the updates that fall on the columns [first, end) of a supernode.
@@ -169,19 +133,27 @@ void SparseLdl::update(int target, Workspace& work) {
                [&](int part) { pull_updates(target, bound(part), bound(part + 1), work_[part]); });
 }
 
+SparseFactor SparseLdl::view() {
+  return {symbolic_.nodes.data(),      symbolic_.rows.data(), symbolic_.push_slots.data(),
+          symbolic_.pull_start.data(), signs_.data(),         values_.data()};
+}
+
 void SparseLdl::factor_range(NodeRange range, Workspace& work) {
-  for (int s = range.first; s < range.end; ++s) {
+  const SparseFactor factor = view();
+  for (int s = range.first; s < range.end;) {
     const Supernode& node = symbolic_.nodes[s];
     if (symbolic_.pull_start[s] < symbolic_.pull_start[s + 1]) update(s, work);
-    if (node.pushes >= 0) {
-      factor_thin(node, work.rule);
+    if (node.width == 1 && node.pushes >= 0) {
+      s = indexed_.factor_columns(factor, s, range.end, work.rule);
       continue;
     }
     if (node.height > 200 && node.width > 4) poll();
     double* panel = &values_[node.values];
-    factor_large(node.height, node.width, panel, node.height, &pivots_[node.first],
-                 &signs_[node.first], work.rule);
-    for (long j = 0; j < node.width; ++j) panel[j * node.height + j] = 1 / pivots_[node.first + j];
+    double* d = &pivots_[node.first];
+    factor_large(node.height, node.width, panel, node.height, d, &signs_[node.first], work.rule);
+    for (long j = 0; j < node.width; ++j) panel[j * node.height + j] = 1 / d[j];
+    if (node.pushes >= 0) indexed_.push_panel(factor, node, d);
+    ++s;
   }
 }
 
@@ -202,121 +174,45 @@ Pivots SparseLdl::factor(Pivots rule) {
   return rule;
 }
 
-/// Solves with LD over a range of supernodes.
-template <int Count>
-void SparseLdl::forward(int begin, int end, double* const* x, Workspace& work) const {
-  const Kernels& dense = kernels();
-  for (int s = begin; s < end; ++s) {
-    const Supernode& node = symbolic_.nodes[s];
-    const int* rows = &symbolic_.rows[node.rows];
-    const double* panel = &values_[node.values];
-    const int height = node.height;
-    if (node.width == 1) {
-      double head[Count];
-      for (int r = 0; r < Count; ++r) {
-        head[r] = x[r][node.first];
-        x[r][node.first] = head[r] * panel[0];
-      }
-      if (height > 16 && adjacent(rows + 1, height - 1)) {
-        for (int r = 0; r < Count; ++r) dense.axpy(height - 1, -head[r], panel + 1, x[r] + rows[1]);
-        continue;
-      }
-      for (int k = 1; k < height; ++k) {
-        const double entry = panel[k];
-        for (int r = 0; r < Count; ++r) x[r][rows[k]] -= entry * head[r];
-      }
-      continue;
-    }
-    double* part = work.dense.data();
-    for (int r = 0; r < Count; ++r) {
-      double* v = x[r];
-      for (int k = 0; k < height; ++k) part[k] = v[rows[k]];
-      dense.forward(height, node.width, panel, height, part);
-      for (long k = 0; k < node.width; ++k) v[node.first + k] = part[k] * panel[k * height + k];
-      for (int k = node.width; k < height; ++k) v[rows[k]] = part[k];
-    }
-  }
-}
-
-/// Solves with Lᵀ over a range of supernodes.
-template <int Count>
-void SparseLdl::backward(int begin, int end, double* const* x, Workspace& work) const {
-  const Kernels& dense = kernels();
-  for (int s = end - 1; s >= begin; --s) {
-    const Supernode& node = symbolic_.nodes[s];
-    const int* rows = &symbolic_.rows[node.rows];
-    const double* panel = &values_[node.values];
-    const int height = node.height;
-    if (node.width == 1) {
-      double head[Count];
-      for (int r = 0; r < Count; ++r) head[r] = x[r][node.first];
-      if (height > 16 && adjacent(rows + 1, height - 1)) {
-        for (int r = 0; r < Count; ++r) head[r] -= dense.dot(height - 1, panel + 1, x[r] + rows[1]);
-      } else {
-        // The nearest row was computed last, so it comes last here too.
-        for (int k = height - 1; k > 0; --k) {
-          for (int r = 0; r < Count; ++r) head[r] -= panel[k] * x[r][rows[k]];
-        }
-      }
-      for (int r = 0; r < Count; ++r) x[r][node.first] = head[r];
-      continue;
-    }
-    double* part = work.dense.data();
-    for (int r = 0; r < Count; ++r) {
-      double* v = x[r];
-      for (int k = 0; k < height; ++k) part[k] = v[rows[k]];
-      dense.backward(height, node.width, panel, height, part);
-      for (int k = 0; k < node.width; ++k) v[node.first + k] = part[k];
-    }
-  }
-}
-
-Eigen::Map<Vector> SparseLdl::columns(NodeRange range, double* x) const {
+/// The entries of x that belong to a range of supernodes.
+Eigen::Map<Vector> SparseLdl::columns(NodeRange range, long sides, double* x) const {
   const int first = symbolic_.nodes[range.first].first;
   const Supernode& last = symbolic_.nodes[range.end - 1];
-  return {x + first, last.first + last.width - first};
+  return {x + sides * first, sides * (last.first + last.width - first)};
 }
 
-template <int Count>
-void SparseLdl::forward_branch(int part, double* const* x) {
+void SparseLdl::forward_branch(int part, int sides, double* x) {
   Workspace& work = work_[part];
-  double* const own[] = {work.own.data(), work.own.data() + work.own.rows()};
-  for (int r = 0; r < Count && part > 0; ++r) {
-    for (const NodeRange range : symbolic_.trunk) columns(range, own[r]).setZero();
-    for (const NodeRange range : symbolic_.branches[part])
-      columns(range, own[r]) = columns(range, x[r]);
+  double* own = part > 0 ? work.own.data() : x;
+  for (const NodeRange range : symbolic_.trunk) {
+    if (part > 0) columns(range, sides, own).setZero();
   }
   for (const NodeRange range : symbolic_.branches[part]) {
-    forward<Count>(range.first, range.end, part > 0 ? own : x, work);
-    for (int r = 0; r < Count && part > 0; ++r) columns(range, x[r]) = columns(range, own[r]);
+    if (part > 0) columns(range, sides, own) = columns(range, sides, x);
+    indexed_.forward(view(), range.first, range.end, sides, own, work.room.data());
+    if (part > 0) columns(range, sides, x) = columns(range, sides, own);
   }
 }
 
-template <int Count>
-void SparseLdl::solve_all(double* const* x) {
+void SparseLdl::solve(double* x, int sides) {
+  const SparseFactor factor = view();
   const int parts = static_cast<int>(work_.size());
   const std::vector<NodeRange>& trunk = symbolic_.trunk;
-  if (parts > 1) parallel_for(parts, [&](int part) { forward_branch<Count>(part, x); });
+  if (parts > 1) parallel_for(parts, [&](int part) { forward_branch(part, sides, x); });
   for (int part = 1; part < parts; ++part) {
-    for (int r = 0; r < Count; ++r) {
-      for (const NodeRange range : trunk)
-        columns(range, x[r]) += columns(range, work_[part].own.col(r).data());
-    }
+    for (const NodeRange range : trunk)
+      columns(range, sides, x) += columns(range, sides, work_[part].own.data());
   }
-  for (const NodeRange range : trunk) forward<Count>(range.first, range.end, x, work_[0]);
-  for (auto range = trunk.rbegin(); range != trunk.rend(); ++range) {
-    backward<Count>(range->first, range->end, x, work_[0]);
-  }
+  double* room = work_[0].room.data();
+  for (const NodeRange range : trunk)
+    indexed_.forward(factor, range.first, range.end, sides, x, room);
+  for (auto range = trunk.rbegin(); range != trunk.rend(); ++range)
+    indexed_.backward(factor, range->first, range->end, sides, x, room);
   if (parts == 1) return;
   parallel_for(parts, [&](int part) {
     for (const NodeRange range : symbolic_.branches[part])
-      backward<Count>(range.first, range.end, x, work_[part]);
+      indexed_.backward(factor, range.first, range.end, sides, x, work_[part].room.data());
   });
-}
-
-void SparseLdl::solve(double* first, double* second) {
-  double* const x[] = {first, second};
-  second == nullptr ? solve_all<1>(x) : solve_all<2>(x);
 }
 
 }  // namespace soccore::detail

@@ -1,7 +1,6 @@
 // LDLᵀ of a sparse quasidefinite matrix: simplicial where columns are thin, supernodal elsewhere.
 #pragma once
 
-#include "kernels/kernels.hpp"
 #include "linalg/symbolic.hpp"
 #include "soccore/types.hpp"
 
@@ -20,8 +19,8 @@ class SparseLdl {
 
   /// Where each row of the matrix is in the vectors that solve() takes.
   const std::vector<int>& position() const { return symbolic_.position; }
-  /// Solves in place; `second` may be null.
-  void solve(double* first, double* second);
+  /// Solves in place for one or two right-hand sides, with each row's entries adjacent.
+  void solve(double* x, int sides = 1);
 
   double entries() const { return symbolic_.entries; }
   double flops() const { return symbolic_.flops; }
@@ -33,24 +32,18 @@ class SparseLdl {
     std::vector<double> batch;  // narrow sources, padded to the supernode's height
     std::vector<double> batch_pivots;
     Pivots rule;
-    Matrix own;  // right-hand sides, so that a thread adds to the trunk's rows on its own
-    std::vector<double> dense;  // a supernode's part of a right-hand side
+    Vector own;   // right-hand sides, so that a thread adds to the trunk's rows on its own
+    Vector room;  // for a supernode's part of them
   };
 
-  void factor_thin(const Supernode& node, Pivots& rule);
+  SparseFactor view();
   void pull_updates(int target, int first, int end, Workspace& work);
-  Eigen::Map<Vector> columns(NodeRange range, double* x) const;
   void update(int target, Workspace& work);
   void factor_range(NodeRange range, Workspace& work);
-  template <int Count>
-  void forward_branch(int part, double* const* x);
-  template <int Count>
-  void solve_all(double* const* x);
-  template <int Count>
-  void forward(int begin, int end, double* const* x, Workspace& work) const;
-  template <int Count>
-  void backward(int begin, int end, double* const* x, Workspace& work) const;
+  Eigen::Map<Vector> columns(NodeRange range, long sides, double* x) const;
+  void forward_branch(int part, int sides, double* x);
 
+  const SparseKernels& indexed_ = sparse_kernels();
   Symbolic symbolic_;
   std::vector<signed char> signs_;
   Vector values_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <climits>
 #include <numeric>
+#include <utility>
 
 #include "linalg/tree_sharing.hpp"
 #include "support/memory.hpp"
@@ -11,110 +12,51 @@
 namespace soccore::detail {
 namespace {
 
-/// Columns that will share a panel.
-struct ColumnGroup {
-  int width = 0;
-  int below = 0;       // rows under the last column
-  double entries = 0;  // of L, without padding
-  int merged_into = -1;
-};
-
-/// Whether going column by column through lists of slots beats the dense kernels' overhead.
-bool is_thin(int width, int below) {
-  const double height = width + below;
-  return height <= 12 || width * height * height <= 900;
-}
-
-/// Groups the columns, merging a child into its parent where that pads the panel with few zeros.
-/// Returns for each step the last step of its group.
-std::vector<int> group_columns(const Elimination& tree, std::vector<ColumnGroup>& groups) {
-  const int n = static_cast<int>(tree.order.size());
-  groups.resize(n);
-  for (int k = 0; k < n; ++k) groups[k] = {1, tree.below[k], tree.below[k] + 1.0};
-  const auto merge = [&](int child, int parent) {
-    groups[parent].width += groups[child].width;
-    groups[parent].entries += groups[child].entries;
-    groups[child].merged_into = parent;
-  };
-  const auto leader = [&](int k) {
-    int top = k;
-    while (groups[top].merged_into >= 0) top = groups[top].merged_into;
-    if (top != k) groups[k].merged_into = top;
-    return top;
-  };
-  // First the columns whose pattern is exactly their parent's, one child per parent.
-  for (int k = 0; k < n; ++k) {
-    const int parent = tree.parent[k];
-    if (parent < 0 || groups[parent].width > 1) continue;
-    if (tree.below[k] == tree.below[parent] + 1) merge(k, parent);
-  }
-  for (int k = n - 1; k >= 0; --k) leader(k);
-  for (int k = 0; k < n; ++k) {
-    const ColumnGroup& child = groups[k];
-    if (child.merged_into >= 0 || tree.parent[k] < 0 || is_thin(child.width, child.below)) continue;
-    const int parent = leader(tree.parent[k]);
-    const double width = child.width + groups[parent].width;
-    const double height = width + groups[parent].below;
-    const double stored = width * (height - (width - 1) / 2);
-    const double padding = stored - child.entries - groups[parent].entries;
-    const double added = child.width * (height - child.width - child.below);
-    if (added <= 0.25 * child.entries + 32 && padding <= 0.1 * stored + 128) merge(k, parent);
-  }
-  std::vector<int> last(n);
-  for (int k = n - 1; k >= 0; --k) last[k] = leader(k);
-  return last;
-}
-
-/// Numbers the columns so that each group is adjacent, and makes the supernodes. Returns each
+/// Makes the supernodes in the order of the schedule, and numbers the columns. Returns each
 /// supernode's parent.
-std::vector<int> lay_out(const Elimination& tree, Symbolic& symbolic, std::vector<int>& node_of) {
-  const int n = static_cast<int>(tree.order.size());
-  std::vector<ColumnGroup> groups;
-  const std::vector<int> last = group_columns(tree, groups);
-  std::vector<int> next_column(n);
-  for (int k = 0, column = 0; k < n; ++k) {
-    if (last[k] != k) continue;
-    next_column[k] = column;
-    column += groups[k].width;
+std::vector<int> lay_out(const Elimination& steps, const SupernodeTree& tree,
+                         const std::vector<int>& schedule, Symbolic& symbolic,
+                         std::vector<int>& node_of) {
+  const int count = static_cast<int>(schedule.size());
+  std::vector<int> place(count), next_column(count), parents(count);
+  long long rows = 0;
+  long long values = 0;
+  long long pushes = 0;
+  symbolic.nodes.resize(count);
+  for (int s = 0, column = 0; s < count; ++s) {
+    const SupernodeTree::Node& node = tree.nodes[schedule[s]];
+    const long long below = node.height - node.width;
+    const bool pushing = should_push(node.width, node.height);
+    place[schedule[s]] = s;
+    next_column[schedule[s]] = column;
+    symbolic.nodes[s] = {column,
+                         node.width,
+                         node.height,
+                         static_cast<int>(rows),
+                         static_cast<int>(values),
+                         pushing ? static_cast<int>(pushes) : -1,
+                         1};
+    column += node.width;
+    rows += node.height;
+    values += static_cast<long long>(node.height) * node.width;
+    pushes += pushing ? below * (below + 1) / 2 : 0;
+    symbolic.tallest = std::max(symbolic.tallest, node.height);
+    if (std::max(values, pushes) >= INT_MAX) require_storage("The factor", steps.entries, true);
   }
-  std::vector<int> step_at(n);
-  for (int k = 0; k < n; ++k) {
-    const int column = next_column[last[k]]++;
-    step_at[column] = k;
-    symbolic.order[column] = tree.order[k];
-    symbolic.position[tree.order[k]] = column;
-  }
-
-  double rows = 0;
-  double values = 0;
-  double pushes = 0;
-  symbolic.nodes.reserve(n);
-  for (int column = 0; column < n;) {
-    const ColumnGroup& group = groups[last[step_at[column]]];
-    const bool thin = is_thin(group.width, group.below);
-    const int width = thin ? 1 : group.width;
-    const int height = width + (thin ? tree.below[step_at[column]] : group.below);
-    std::fill_n(node_of.begin() + column, width, static_cast<int>(symbolic.nodes.size()));
-    symbolic.nodes.push_back({column, width, height, static_cast<int>(rows),
-                              static_cast<int>(values), thin ? static_cast<int>(pushes) : -1});
-    column += width;
-    rows += height;
-    values += static_cast<double>(height) * width;
-    pushes += thin ? 0.5 * height * (height - 1) : 0;
-    symbolic.tallest = std::max(symbolic.tallest, height);
-    if (std::max(values, pushes) >= INT_MAX) require_storage("The factor", tree.entries, true);
-  }
-  require_storage("The factor", values + (rows + pushes) / 2);
-  symbolic.nodes.shrink_to_fit();
+  require_storage("The factor", values + 0.5 * (rows + pushes));
   symbolic.values = static_cast<int>(values);
-  symbolic.rows.resize(static_cast<size_t>(rows));
-  symbolic.push_slots.resize(static_cast<size_t>(pushes));
+  symbolic.rows.resize(rows);
+  symbolic.push_slots.resize(pushes);
 
-  std::vector<int> parents;
-  parents.reserve(symbolic.nodes.size());
-  for (const Supernode& node : symbolic.nodes) {
-    const int above = tree.parent[step_at[node.first + node.width - 1]];
-    parents.push_back(above < 0 ? -1 : node_of[symbolic.position[tree.order[above]]]);
+  for (size_t k = 0; k < steps.order.size(); ++k) {
+    const int column = next_column[tree.node_of[k]]++;
+    node_of[column] = place[tree.node_of[k]];
+    symbolic.order[column] = steps.order[k];
+    symbolic.position[steps.order[k]] = column;
+  }
+  for (int s = 0; s < count; ++s) {
+    const int parent = tree.nodes[schedule[s]].parent;
+    parents[s] = parent < 0 ? -1 : place[parent];
   }
   return parents;
 }
@@ -124,48 +66,57 @@ std::vector<int> lay_out(const Elimination& tree, Symbolic& symbolic, std::vecto
 void fill_rows(const EntryList& list, const std::vector<int>& node_of,
                const std::vector<int>& parents, Symbolic& symbolic, std::vector<int>& slots) {
   const int n = static_cast<int>(node_of.size());
-  const std::vector<int>& position = symbolic.position;
-  std::vector<int> row_start(n + 2, 0);
-  const auto row_of = [&](int k) { return std::max(position[list.row[k]], position[list.col[k]]); };
-  for (int k = 0; k < list.size(); ++k) ++row_start[row_of(k) + 2];
-  std::partial_sum(row_start.begin(), row_start.end(), row_start.begin());
-  std::vector<int> by_row(list.size());
+  const int* position = symbolic.position.data();
+  // Each row's entries as a linked list. A slot holds the entry's column until its row comes.
+  std::vector<int> first_entry(n, -1), next_entry(list.size());
   for (int k = 0; k < list.size(); ++k) {
-    by_row[row_start[row_of(k) + 1]++] = k;
-    slots[k] = std::min(position[list.row[k]], position[list.col[k]]);
+    const int i = position[list.row[k]];
+    const int j = position[list.col[k]];
+    next_entry[k] = std::exchange(first_entry[std::max(i, j)], k);
+    slots[k] = std::min(i, j);
   }
 
+  struct Reach {
+    int row = -1;     // the last that reached this supernode
+    int newest = -1;  // that row's place in it
+    int parent;
+    int rows;
+  };
+  std::vector<Reach> reaches(parents.size());
+  for (size_t s = 0; s < parents.size(); ++s)
+    reaches[s] = {-1, -1, parents[s], symbolic.nodes[s].rows};
   std::vector<int> column_slot(n);
   for (int j = 0; j < n; ++j) {
     const Supernode& node = symbolic.nodes[node_of[j]];
     column_slot[j] = node.values + (j - node.first) * node.height;
   }
-  std::vector<int> newest(symbolic.nodes.size(), -1);
-  std::vector<int> reached(symbolic.nodes.size(), -1);
-  std::vector<int> thin_reached;
-  const auto slot = [&](int j) { return column_slot[j] + newest[node_of[j]]; };
+  std::vector<int> reached(parents.size());
+  int* rows = symbolic.rows.data();
+  const auto slot = [&](int j) { return column_slot[j] + reaches[node_of[j]].newest; };
   for (int i = 0; i < n; ++i) {
     if (i % 4096 == 4095) poll();
-    const auto reach = [&](int s) {
-      reached[s] = i;
-      symbolic.rows[symbolic.nodes[s].rows + ++newest[s]] = i;
+    const auto reach = [&](Reach& node) {
+      node.row = i;
+      rows[node.rows + ++node.newest] = i;
     };
-    reach(node_of[i]);
-    thin_reached.clear();
-    for (int at = row_start[i]; at < row_start[i + 1]; ++at) {
-      int& entry = slots[by_row[at]];
-      for (int s = node_of[entry]; reached[s] != i; s = parents[s]) {
-        reach(s);
-        if (symbolic.nodes[s].pushes >= 0) thin_reached.push_back(s);
+    reach(reaches[node_of[i]]);
+    int count = 0;
+    for (int k = first_entry[i]; k >= 0; k = next_entry[k]) {
+      const int j = slots[k];
+      for (int s = node_of[j]; reaches[s].row != i; s = reaches[s].parent) {
+        reach(reaches[s]);
+        reached[count++] = s;
       }
-      entry = slot(entry);
+      slots[k] = slot(j);
     }
     symbolic.diagonal_slots[symbolic.order[i]] = slot(i);
-    for (const int s : thin_reached) {
-      const Supernode& node = symbolic.nodes[s];
-      const int count = newest[s];
-      int* out = &symbolic.push_slots[node.pushes + count * (count - 1) / 2];
-      for (int k = 1; k <= count; ++k) *out++ = slot(symbolic.rows[node.rows + k]);
+    for (int k = 0; k < count; ++k) {
+      const Supernode& node = symbolic.nodes[reached[k]];
+      if (node.pushes < 0) continue;
+      const int before = reaches[reached[k]].newest - node.width;
+      const int* columns = rows + node.rows + node.width;
+      int* out = &symbolic.push_slots[node.pushes + before * (before + 1) / 2];
+      for (int b = 0; b <= before; ++b) out[b] = slot(columns[b]);
     }
   }
 }
@@ -192,23 +143,44 @@ void list_pulls(const std::vector<int>& node_of, Symbolic& symbolic) {
   each_pull([&](int target, Pull pull) { symbolic.pulls[start[target + 1]++] = pull; });
 }
 
+void mark_runs(NodeRange range, Symbolic& symbolic) {
+  Supernode* nodes = symbolic.nodes.data();
+  const auto runs = [&](int s) { return nodes[s].width == 1 && nodes[s].pushes >= 0; };
+  for (int first = range.first, end = 0; first < range.end; first = end) {
+    end = first + 1;
+    while (end < range.end && runs(first) && runs(end) &&
+           nodes[end].height == nodes[first].height &&
+           symbolic.pull_start[end] == symbolic.pull_start[end + 1]) {
+      ++end;
+    }
+    nodes[first].run = nodes[end - 1].run = end - first;
+  }
+}
+
 }  // namespace
 
 Symbolic::Symbolic(int size, EntryList list, std::vector<int>& slots)
     : order(size), position(size), diagonal_slots(size) {
   std::vector<int> node_of(size);
-  std::vector<int> parents;
+  std::vector<int> parents, owners;
   {
-    const Elimination tree = choose_elimination(Graph(size, list));
-    entries = tree.entries;
-    flops = tree.flops;
-    parents = lay_out(tree, *this, node_of);
+    const Elimination steps = choose_elimination(Graph(size, list));
+    entries = steps.entries;
+    flops = steps.flops;
+    const SupernodeTree tree(steps);
+    // The schedule moves a supernode only among those of its owner.
+    owners = deal_subtrees(tree, entries);
+    parents = lay_out(steps, tree, tree.schedule(owners), *this, node_of);
   }
   slots.resize(list.size());
   fill_rows(list, node_of, parents, *this, slots);
   list = {};
-  share_tree(parents, node_of, *this);
+  share_tree(owners, node_of, *this);
   list_pulls(node_of, *this);
+  for (const NodeRange range : trunk) mark_runs(range, *this);
+  for (const std::vector<NodeRange>& ranges : branches) {
+    for (const NodeRange range : ranges) mark_runs(range, *this);
+  }
 }
 
 }  // namespace soccore::detail

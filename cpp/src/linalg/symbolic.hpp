@@ -1,21 +1,10 @@
 // The structure of a sparse LDLᵀ factor, worked out once for all its factorisations.
 #pragma once
 
+#include "kernels/sparse.hpp"
 #include "linalg/graph.hpp"
 
 namespace soccore::detail {
-
-/// Adjacent columns of L with one pattern, stored as a dense column-major panel.
-struct Supernode {
-  int first;  ///< Its first column.
-  int width;
-  int height;  ///< Its rows, starting with its own columns.
-  int rows;    ///< Where they start in Symbolic::rows.
-  int values;  ///< Where the panel starts in the factor's values.
-  /// A thin column pushes its update through a list of slots, which starts here. For a panel,
-  /// which the later supernodes pull from instead, this is −1.
-  int pushes;
-};
 
 /// Rows [first, first + count) of `source` are columns of the supernode that pulls.
 struct Pull {

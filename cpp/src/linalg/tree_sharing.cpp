@@ -7,6 +7,9 @@
 namespace soccore::detail {
 namespace {
 
+constexpr int in_trunk = -1;
+constexpr double least_shared_entries = 200000;
+
 struct Subtree {
   double work = 0;
   int first = 0;  // its supernodes end at its root
@@ -16,7 +19,7 @@ struct Subtree {
 };
 
 /// A supernode's share of one factorisation and the solves with it, in rough nanoseconds.
-double node_work(const Supernode& node) {
+double node_work(const SupernodeTree::Node& node) {
   const double height = node.height - 0.5 * node.width;
   return 60 + node.width * height * (15 + 0.04 * height);
 }
@@ -31,18 +34,16 @@ double longest_load(const std::vector<Subtree>& heap, double total, int parts) {
 }
 
 /// Cuts the heaviest subtree below its root until the rest can be dealt out evenly.
-std::vector<Subtree> cut_subtrees(const std::vector<int>& parents, const Symbolic& symbolic,
-                                  int parts) {
-  const int count = static_cast<int>(parents.size());
+std::vector<Subtree> cut_subtrees(const std::vector<SupernodeTree::Node>& nodes, int parts) {
+  const int count = static_cast<int>(nodes.size());
   std::vector<Subtree> trees(count);
   for (int s = 0; s < count; ++s) trees[s] = {0, s, s};
   std::vector<double> before(count + 1);
   for (int s = 0; s < count; ++s) {
-    // A thin column that was grouped with its parent also spans its siblings, which go with it.
-    before[s + 1] = before[s] + node_work(symbolic.nodes[s]);
+    before[s + 1] = before[s] + node_work(nodes[s]);
     trees[s].work = before[s + 1] - before[trees[s].first];
-    if (parents[s] >= 0)
-      trees[parents[s]].first = std::min(trees[parents[s]].first, trees[s].first);
+    if (const int parent = nodes[s].parent; parent >= 0)
+      trees[parent].first = std::min(trees[parent].first, trees[s].first);
   }
   std::vector<Subtree> open;
   const auto open_range = [&](int first, int end) {
@@ -55,7 +56,7 @@ std::vector<Subtree> cut_subtrees(const std::vector<int>& parents, const Symboli
   // A supernode that is cut off is shared poorly, so a slightly uneven deal is better.
   for (double below = before[count]; !open.empty();) {
     const Subtree tree = open.front();
-    const double own = node_work(symbolic.nodes[tree.root]);
+    const double own = node_work(nodes[tree.root]);
     const double allowed = 1.02 * below / parts + 0.5 * own;
     if (tree.work <= allowed && longest_load(open, below, parts) <= allowed) break;
     std::pop_heap(open.begin(), open.end());
@@ -69,37 +70,40 @@ std::vector<Subtree> cut_subtrees(const std::vector<int>& parents, const Symboli
 
 }  // namespace
 
-void share_tree(const std::vector<int>& parents, const std::vector<int>& node_of,
-                Symbolic& symbolic) {
-  const int count = static_cast<int>(parents.size());
-  if (count > 0) symbolic.trunk = {{0, count}};
-  const int parts = parts_for(symbolic.entries, 200000);
-  if (parts == 1) return;
-
-  constexpr int in_trunk = -1;
-  std::vector<int> owner(count, in_trunk);
+std::vector<int> deal_subtrees(const SupernodeTree& tree, double entries) {
+  const int parts = parts_for(entries, least_shared_entries);
+  if (parts == 1) return {};
+  std::vector<int> owners(tree.nodes.size(), in_trunk);
   std::vector<double> load(parts);
-  for (const Subtree& tree : cut_subtrees(parents, symbolic, parts)) {
+  for (const Subtree& subtree : cut_subtrees(tree.nodes, parts)) {
     const auto lightest = std::min_element(load.begin(), load.end());
-    *lightest += tree.work;
-    std::fill(owner.begin() + tree.first, owner.begin() + tree.root + 1,
+    *lightest += subtree.work;
+    std::fill(owners.begin() + subtree.first, owners.begin() + subtree.root + 1,
               static_cast<int>(lightest - load.begin()));
   }
+  return owners;
+}
+
+void share_tree(const std::vector<int>& owners, const std::vector<int>& node_of,
+                Symbolic& symbolic) {
+  const int count = static_cast<int>(symbolic.nodes.size());
+  if (count > 0) symbolic.trunk = {{0, count}};
+  if (owners.empty()) return;
   std::vector<int> crossing;
   for (int s = 0; s < count; ++s) {
     const Supernode& node = symbolic.nodes[s];
     const int top = node_of[symbolic.rows[node.rows + node.height - 1]];
-    if (node.pushes >= 0 && owner[s] != in_trunk && owner[top] == in_trunk) crossing.push_back(s);
+    if (node.pushes >= 0 && owners[s] != in_trunk && owners[top] == in_trunk) crossing.push_back(s);
   }
   // Dense rows make every column cross, and pulling them all costs more than a thread gains.
   if (crossing.size() > 0.2 * count) return;
   for (const int s : crossing) symbolic.nodes[s].pushes = -1;
 
   symbolic.trunk.clear();
-  symbolic.branches.resize(parts);
+  symbolic.branches.resize(parts_for(symbolic.entries, least_shared_entries));
   for (int first = 0, end = 0; first < count; first = end) {
-    while (end < count && owner[end] == owner[first]) ++end;
-    (owner[first] == in_trunk ? symbolic.trunk : symbolic.branches[owner[first]])
+    while (end < count && owners[end] == owners[first]) ++end;
+    (owners[first] == in_trunk ? symbolic.trunk : symbolic.branches[owners[first]])
         .push_back({first, end});
   }
 }

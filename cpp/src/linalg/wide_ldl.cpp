@@ -14,6 +14,7 @@ std::vector<int> WideLdl::analyse(EntryList entries, const std::vector<signed ch
   for (int k = 0; k < n; ++k) signs_[k] = signs[symbolic_.order[k]];
   high_.resize(symbolic_.values);
   low_.resize(symbolic_.values);
+  high_solution_.resize(n);
   low_solution_.resize(n);
   pivots_.resize(n);
   local_.resize(n);
@@ -28,14 +29,19 @@ double* WideLdl::clear() {
   return high_.data();
 }
 
-/// Takes what the source's first columns add to the column of its `row`, from there down, off out.
-void WideLdl::subtract_columns(const Supernode& source, int columns, int row, const int* targets,
-                               WideArray out) {
-  if (static_cast<long>(columns) * source.height > 20000) poll();
+/// Sets the weights to a row of LD, over a supernode's first columns.
+void WideLdl::weigh_row(const Supernode& source, int columns, int row) {
   for (long k = 0; k < columns; ++k) {
     weights_[k] = arithmetic_.multiply(entry(source.values + k * source.height + row),
                                        pivots_[source.first + k]);
   }
+}
+
+/// Takes what the source's first columns add to the column of its `row`, from there down, off out.
+void WideLdl::subtract_columns(const Supernode& source, int columns, int row, const int* targets,
+                               WideArray out) {
+  if (static_cast<long>(columns) * source.height > 20000) poll();
+  weigh_row(source, columns, row);
   arithmetic_.subtract_product(source.height - row, columns, from(source.values + row),
                                source.height, weights_.data(), targets, out);
 }
@@ -74,9 +80,10 @@ Pivots WideLdl::factor(Pivots rule) {
     }
     if (node.pushes < 0) continue;
     const int* slots = symbolic_.push_slots.data() + node.pushes;
-    for (int row = 1; row < node.height; slots += row++) {
-      const Wide weight = arithmetic_.multiply(entry(node.values + row), pivots_[node.first]);
-      arithmetic_.subtract_product(row, 1, from(node.values + 1), 0, &weight, slots, from(0));
+    for (int count = 1; node.width + count <= node.height; slots += count++) {
+      weigh_row(node, node.width, node.width + count - 1);
+      arithmetic_.subtract_product(count, node.width, from(node.values + node.width), node.height,
+                                   weights_.data(), slots, from(0));
     }
   }
   return rule;
@@ -109,9 +116,13 @@ void WideLdl::substitute(double* x) {
   }
 }
 
-void WideLdl::solve(double* first, double* second) {
-  substitute(first);
-  if (second != nullptr) substitute(second);
+void WideLdl::solve(double* x, int sides) {
+  Eigen::Map<Matrix> given(x, sides, high_solution_.size());
+  for (int r = 0; r < sides; ++r) {
+    high_solution_ = given.row(r);
+    substitute(high_solution_.data());
+    given.row(r) = high_solution_;
+  }
 }
 
 }  // namespace soccore::detail

@@ -20,7 +20,7 @@ class WideLdl {
   const std::vector<int>& diagonal_slots() const { return symbolic_.diagonal_slots; }
   Pivots factor(Pivots rule = {});
   const std::vector<int>& position() const { return symbolic_.position; }
-  void solve(double* first, double* second);
+  void solve(double* x, int sides = 1);
 
   double entries() const { return symbolic_.entries; }
   double flops() const { return symbolic_.flops; }
@@ -28,6 +28,7 @@ class WideLdl {
  private:
   WideArray from(long slot) { return {high_.data() + slot, low_.data() + slot}; }
   Wide entry(long slot) const { return {high_[slot], low_[slot]}; }
+  void weigh_row(const Supernode& source, int columns, int row);
   void subtract_columns(const Supernode& source, int columns, int row, const int* targets,
                         WideArray out);
   void pull_updates(int target);
@@ -36,7 +37,7 @@ class WideLdl {
   const WideKernels& arithmetic_ = wide_kernels();
   Symbolic symbolic_;
   std::vector<signed char> signs_;
-  Vector high_, low_, low_solution_;
+  Vector high_, low_, high_solution_, low_solution_;
   std::vector<Wide> pivots_, weights_;
   std::vector<int> local_, targets_;
 };
