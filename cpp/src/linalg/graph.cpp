@@ -1,6 +1,7 @@
 #include "linalg/graph.hpp"
 
 #include <numeric>
+#include <utility>
 
 #include "linalg/dissection.hpp"
 #include "linalg/minimum_fill.hpp"
@@ -14,18 +15,28 @@ int find_root(std::vector<int>& link, int v) {
   return v;
 }
 
+/// Also lists, for each step, the later steps that are its neighbours.
 std::vector<int> elimination_tree(const Graph& graph, const std::vector<int>& order,
-                                  const std::vector<int>& step_of) {
+                                  const std::vector<int>& step_of, Graph& later) {
   const int n = graph.size();
-  std::vector<int> parent(n, -1);
-  std::vector<int> link(n);
+  std::vector<int> parent(n, -1), link(n), earlier(n);
+  later.start.resize(n + 1);
+  later.neighbour.resize(graph.neighbour.size() / 2 + 1);
+  int* next = later.neighbour.data();
   for (int k = 0; k < n; ++k) {
     link[k] = k;
+    int count = 0;
     for (const int v : graph.around(order[k])) {
-      if (step_of[v] > k) continue;
-      const int root = find_root(link, step_of[v]);
-      if (root != k) parent[root] = link[root] = k;
+      const int step = *next = earlier[count] = step_of[v];
+      next += step > k;
+      count += step < k;
     }
+    later.start[k + 1] = static_cast<int>(next - later.neighbour.data());
+    for (int at = 0; at < count; ++at) {
+      const int root = find_root(link, earlier[at]);
+      parent[root] = link[root] = k;
+    }
+    parent[k] = -1;
   }
   return parent;
 }
@@ -66,7 +77,8 @@ Elimination::Elimination(const Graph& graph, const std::vector<int>& proposed) {
   const int n = graph.size();
   std::vector<int> step_of(n);
   for (int k = 0; k < n; ++k) step_of[proposed[k]] = k;
-  const std::vector<int> tree = elimination_tree(graph, proposed, step_of);
+  Graph later;
+  const std::vector<int> tree = elimination_tree(graph, proposed, step_of, later);
 
   // Postorder: each subtree takes a range of steps as long as itself, and its root comes last.
   std::vector<int> subtree(n, 1);
@@ -77,15 +89,16 @@ Elimination::Elimination(const Graph& graph, const std::vector<int>& proposed) {
   parent.resize(n);
   std::vector<int> first(n);
   std::vector<int> free_end(n);
+  std::vector<int>& moved_to = step_of;
   for (int k = n - 1, roots_end = n; k >= 0; --k) {
     int& end = tree[k] < 0 ? roots_end : free_end[tree[k]];
     const int step = end - 1;
     end -= subtree[k];
     free_end[k] = step;
     first[step] = end;
-    order[step] = proposed[k];
-    step_of[proposed[k]] = step;
-    parent[step] = tree[k] < 0 ? -1 : step_of[proposed[tree[k]]];
+    order[step] = k;
+    moved_to[k] = step;
+    parent[step] = tree[k] < 0 ? -1 : moved_to[tree[k]];
   }
 
   // Column counts, after Gilbert, Ng and Peyton (1994). Row i of L is a subtree: add one at each of
@@ -96,13 +109,14 @@ Elimination::Elimination(const Graph& graph, const std::vector<int>& proposed) {
   last_leaf.assign(n, -1);
   std::iota(link.begin(), link.end(), 0);
   for (int k = 0; k < n; ++k) {
-    for (const int v : graph.around(order[k])) {
-      const int i = step_of[v];
-      if (i < k || last_leaf[i] >= first[k]) continue;
+    for (const int v : later.around(order[k])) {
+      const int i = moved_to[v];
+      const int last = std::exchange(last_leaf[i], k);
+      if (last >= first[k]) continue;
       ++below[k];
-      --below[last_leaf[i] < 0 ? i : find_root(link, last_leaf[i])];
-      last_leaf[i] = k;
+      --below[find_root(link, last < 0 ? i : last)];
     }
+    order[k] = proposed[order[k]];
     if (parent[k] >= 0) {
       link[k] = parent[k];
       below[parent[k]] += below[k];

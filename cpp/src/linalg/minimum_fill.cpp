@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "support/monitor.hpp"
 
@@ -13,6 +14,8 @@ namespace {
 /// A light vertex's neighbours have so many times its degree, and lists that are slow to scan.
 constexpr long long light_ratio = 3;
 constexpr long long long_list = 16;
+/// Up to this degree an elimination adds no more edges than it removes.
+constexpr int harmless_degree = 3;
 
 /// A variable is a set of alike vertices not yet eliminated. An element is the clique that an
 /// eliminated variable left behind.
@@ -29,12 +32,13 @@ class QuotientGraph {
     int weight = 1;         // vertices in a variable: negated inside the new element, 0 once gone
     int degree = 0;         // a variable's approximate degree, or an element's weight
     int follower = -1;      // the next vertex merged into the same variable
-    long long outside = 0;  // an element's weight outside the new one, plus stamp_; −1 if absorbed
+    long long outside = 0;  // an element's weight outside the new one, plus stamp_
   };
+  /// A place in a bucket's list. Lists end at the spare link n_, and the buckets' own follow it.
+  /// So no change of a list needs a branch.
   struct Link {
-    int next = -1;
-    int previous = -1;
-    int bucket = -1;
+    int next;
+    int previous;
   };
 
   int stage_of(int v) const { return stage_.empty() ? 0 : stage_[v]; }
@@ -53,18 +57,18 @@ class QuotientGraph {
   int n_;
   std::vector<Vertex> vertex_;
   std::vector<Link> link_;
-  std::vector<int> lists_, head_, hash_head_, last_follower_, dense_, order_;
+  std::vector<int> lists_, hash_head_, last_follower_, dense_, order_;
   std::vector<long long> seen_;
   int used_ = 0;
-  int lowest_ = 0;
+  int lowest_ = 0;  // a bucket's link, under which all are empty
   int remaining_ = 0;
   int current_stage_ = 0;
-  long long stamp_ = 1;
+  long long stamp_ = 0;  // falls, so that an element's `outside` is stale when it is the greater
   long long seen_stamp_ = 0;
 };
 
 QuotientGraph::QuotientGraph(const Graph& graph, const std::vector<int>& stage)
-    : stage_(stage), n_(graph.size()), vertex_(n_), link_(n_), last_follower_(n_), seen_(n_, 0) {
+    : stage_(stage), n_(graph.size()), vertex_(n_), last_follower_(n_), seen_(n_, 0) {
   const double dense = dense_degree(graph);
   for (int v = 0; v < n_; ++v) {
     last_follower_[v] = v;
@@ -86,7 +90,7 @@ QuotientGraph::QuotientGraph(const Graph& graph, const std::vector<int>& stage)
     vertex.degree = vertex.length = used_ - vertex.start;
     ++remaining_;
   }
-  head_.assign(std::min(4096, 64 * std::min(n_, 64) + 1), -1);
+  link_.assign(n_ + 1 + std::min(4096, 64 * std::min(n_, 64) + 1), {n_, n_});
   int hash_size = 1;
   while (hash_size < std::min(n_, 4096)) hash_size *= 2;
   hash_head_.assign(hash_size, -1);
@@ -94,16 +98,18 @@ QuotientGraph::QuotientGraph(const Graph& graph, const std::vector<int>& stage)
   eliminate_light(graph);
 }
 
-/// Whether all of a vertex's neighbours have a higher degree, and on average a far higher one.
+/// Whether all of a vertex's neighbours have a higher degree, and on average a far higher one. For a
+/// harmless degree it is enough that none has a lower one or is light itself, which cuts chains.
 bool QuotientGraph::is_light(const Graph& graph, int v) const {
   const Vertex& vertex = vertex_[v];
   if (vertex.weight == 0 || stage_of(v) > 0) return false;
+  const bool harmless = vertex.length <= harmless_degree;
   long long scanned = 0;
   for (const int other : graph.around(v)) {
-    if (graph.degree(other) <= graph.degree(v)) return false;
+    if (graph.degree(other) < graph.degree(v) + !harmless || seen_[other] < 0) return false;
     scanned += vertex_[other].degree;
   }
-  return scanned > vertex.length * std::max(light_ratio * vertex.length, long_list);
+  return harmless || scanned > vertex.length * std::max(light_ratio * vertex.length, long_list);
 }
 
 /// Eliminates all light vertices at once, as the normal equations do. One at a time, each would
@@ -111,7 +117,9 @@ bool QuotientGraph::is_light(const Graph& graph, int v) const {
 void QuotientGraph::eliminate_light(const Graph& graph) {
   std::vector<int> light;
   for (int v = 0; v < n_; ++v) {
-    if (is_light(graph, v)) light.push_back(v);
+    if (!is_light(graph, v)) continue;
+    light.push_back(v);
+    seen_[v] = -1;
   }
   if (light.empty()) return;
   for (const int v : light) emit(v);
@@ -140,27 +148,31 @@ void QuotientGraph::eliminate_light(const Graph& graph) {
 
 /// Files a variable under its score: the pairs of its neighbours, less those already joined in the
 /// newest clique. Buckets are exact for small scores and widen with the square root after that.
-void QuotientGraph::enqueue(int v, int clique) {
-  if (stage_of(v) > current_stage_) return;
+inline void QuotientGraph::enqueue(int v, int clique) {
+  if (stage_of(v) > current_stage_) {
+    link_[v] = {n_, n_};
+    return;
+  }
   const Vertex& vertex = vertex_[v];
-  const double degree = vertex.degree;
-  double score = 0.5 * (degree * (degree - 1) - static_cast<double>(clique) * (clique - 1));
-  score /= vertex.weight;
-  if (score > 1024) score = 512 + 16 * std::sqrt(score);
-  if (score > 3072) score = 2048 + 128 * std::log(score - 91);
-  const int bucket = std::clamp(static_cast<int>(score), 0, static_cast<int>(head_.size()) - 1);
-  link_[v] = {head_[bucket], -1, bucket};
-  if (head_[bucket] >= 0) link_[head_[bucket]].previous = v;
-  head_[bucket] = v;
+  const long long pairs = (vertex.degree - clique) * (vertex.degree + clique - 1LL) / 2;
+  float score = static_cast<float>(pairs);
+  if (vertex.weight > 1) score /= static_cast<float>(vertex.weight);
+  if (score > 1024) {
+    score = 512 + 16 * std::sqrt(score);
+    if (score > 3072) score = 2048 + 128 * std::log(score - 91);
+  }
+  const int bucket =
+      std::min(n_ + 1 + std::max(static_cast<int>(score), 0), static_cast<int>(link_.size()) - 1);
+  const int first = std::exchange(link_[bucket].next, v);
+  link_[v] = {first, bucket};
+  link_[first].previous = v;
   lowest_ = std::min(lowest_, bucket);
 }
 
 void QuotientGraph::dequeue(int v) {
-  Link& link = link_[v];
-  if (link.bucket < 0) return;
-  if (link.next >= 0) link_[link.next].previous = link.previous;
-  (link.previous >= 0 ? link_[link.previous].next : head_[link.bucket]) = link.next;
-  link.bucket = -1;
+  const Link link = link_[v];
+  link_[link.next].previous = link.previous;
+  link_[link.previous].next = link.next;
 }
 
 void QuotientGraph::compact() {
@@ -182,7 +194,7 @@ void QuotientGraph::emit(int v) {
 
 /// Replaces the pivot's list by the union of its variables and its elements' members.
 void QuotientGraph::form_element(int pivot) {
-  if (used_ + remaining_ > static_cast<int>(lists_.size())) compact();
+  if (used_ + remaining_ >= static_cast<int>(lists_.size())) compact();
   Vertex& element = vertex_[pivot];
   emit(pivot);
   const int start = element.elements == 0 ? element.start : used_;
@@ -191,18 +203,17 @@ void QuotientGraph::form_element(int pivot) {
   const auto take = [&](int from, int to) {
     for (int k = from; k < to; ++k) {
       const int v = lists_[k];
-      if (vertex_[v].weight <= 0) continue;
-      weight += vertex_[v].weight;
-      vertex_[v].weight = -vertex_[v].weight;
-      lists_[end++] = v;
-      dequeue(v);
+      const int own = vertex_[v].weight;
+      weight += std::max(own, 0);
+      vertex_[v].weight = -std::abs(own);
+      lists_[end] = v;
+      end += own > 0;
     }
   };
   for (int k = element.start; k < element.start + element.elements; ++k) {
     Vertex& absorbed = vertex_[lists_[k]];
     take(absorbed.start, absorbed.start + absorbed.length);
-    absorbed.length = 0;
-    absorbed.outside = -1;
+    absorbed.length = absorbed.degree = 0;
   }
   take(element.start + element.elements, element.start + element.length);
   used_ = std::max(used_, end);
@@ -215,14 +226,15 @@ void QuotientGraph::form_element(int pivot) {
 void QuotientGraph::update_variables(int pivot) {
   Vertex& element = vertex_[pivot];
   const int* members = lists_.data() + element.start;
-  stamp_ += n_ + 1;
+  const long long stamp = stamp_ -= 2LL * n_ + 1;
   for (int k = 0; k < element.length; ++k) {
     const Vertex& member = vertex_[members[k]];
-    for (int at = member.start; at < member.start + member.elements; ++at) {
-      Vertex& other = vertex_[lists_[at]];
-      if (other.outside < 0) continue;
-      if (other.outside < stamp_) other.outside = stamp_ + other.degree;
-      other.outside += member.weight;
+    const int* list = lists_.data() + member.start;
+    const int weight = member.weight;
+    dequeue(members[k]);
+    for (int at = 0, end = member.elements; at < end; ++at) {
+      Vertex& other = vertex_[list[at]];
+      other.outside = std::min(other.outside, stamp + other.degree) + weight;
     }
   }
   for (int k = 0; k < element.length; ++k) {
@@ -233,14 +245,16 @@ void QuotientGraph::update_variables(int pivot) {
     long long degree = 0;
     unsigned hash = 0;
     for (int at = 0; at < member.elements; ++at) {
-      Vertex& other = vertex_[list[at]];
-      if (other.outside <= stamp_) {
-        other.outside = -1;
-        other.length = 0;
-        continue;
-      }
-      degree += other.outside - stamp_;
-      hash += list[kept++] = list[at];
+      const int number = list[kept] = list[at];
+      Vertex& other = vertex_[number];
+      const long long outside = std::max(other.outside - stamp, 0LL);
+      // An element with nothing outside the new one is absorbed.
+      const int keeps = -static_cast<int>(outside > 0);
+      other.length &= keeps;
+      other.degree &= keeps;
+      degree += outside;
+      hash += number & keeps;
+      kept -= keeps;
     }
     const int elements = kept;
     for (int at = member.elements; at < member.length; ++at) {
@@ -249,7 +263,7 @@ void QuotientGraph::update_variables(int pivot) {
       list[kept] = other;
       kept += weight > 0;
       degree += weight;
-      hash += weight > 0 ? other : 0;
+      hash += other & -static_cast<int>(weight > 0);
     }
     if (kept == 0 && stage_of(v) <= current_stage_) {
       element.degree += member.weight;
@@ -320,15 +334,15 @@ void QuotientGraph::finish_element(int pivot) {
 }
 
 std::vector<int> QuotientGraph::eliminate_all() {
-  const int buckets = static_cast<int>(head_.size());
+  const int buckets = lowest_ = static_cast<int>(link_.size());
   for (long pivots = 1; remaining_ > 0; ++current_stage_) {
     for (int v = n_ - 1; v >= 0; --v) {
       if (vertex_[v].weight > 0) enqueue(v, 0);
     }
     while (remaining_ > 0) {
-      while (lowest_ < buckets && head_[lowest_] < 0) ++lowest_;
+      while (lowest_ < buckets && link_[lowest_].next == n_) ++lowest_;
       if (lowest_ == buckets) break;
-      const int pivot = head_[lowest_];
+      const int pivot = link_[lowest_].next;
       dequeue(pivot);
       form_element(pivot);
       if (++pivots % 1024 == 0 || vertex_[pivot].length > 1000) poll();
