@@ -43,6 +43,7 @@ void ConicConditions::load(const ConicProblem& problem, const ScaledProblem& sca
   const int nodes = graph_.n + graph_.m;
   for (Vector* v : {&at_.point, &at_.values, &at_.constants, &at_.terms, &at_.resolution})
     v->resize(nodes);
+  curvature_.resize(scaled.P.entries() > 0 ? graph_.n : 0);
   errors_.reserve(nodes);
   certifier_.reserve(nodes);
   cost_ = (problem.maximize ? -1 : 1) * problem.c;
@@ -69,7 +70,7 @@ Residuals ConicConditions::evaluate(Candidate& point) {
   for (int i = 0; i < graph_.m; ++i) {
     double& value = at_.values[n + i];
     if (b[i] < infinity) {
-      rows = std::max({rows, std::abs(b[i]), std::abs(value)});
+      rows = std::max(rows, std::max(std::abs(b[i]), std::abs(value)));
       bounds += b[i] * point.z[i];
       terms += std::abs(b[i] * point.z[i]);
     }
@@ -78,11 +79,10 @@ Residuals ConicConditions::evaluate(Candidate& point) {
   point.s = at_.values.tail(graph_.m);
   double quadratic = 0;
   double columns = cost_.lpNorm<Eigen::Infinity>();
-  for (int j = 0; j < n && graph_.P.rows > 0; ++j) {
-    double curvature = 0;
-    graph_.P.each(j, [&](int k, double entry) { curvature += entry * point.x[k]; });
-    quadratic += curvature * point.x[j];
-    columns = std::max(columns, std::abs(curvature));
+  if (scaled_->P.entries() > 0) {
+    row_kernels().multiply(graph_.P.range(), {point.x.data(), curvature_.data(), nullptr, nullptr});
+    quadratic = curvature_.dot(point.x);
+    columns = std::max(columns, curvature_.lpNorm<Eigen::Infinity>());
   }
   auto residual = at_.values.head(n);
   residual += cost_;
@@ -156,17 +156,16 @@ void ConicConditions::set_resolution() {
   }
 }
 
-double ConicConditions::users_estimate(Candidate& point, double estimate) {
-  if (restorer_ == nullptr) return estimate;
-  point.residuals = restorer_->evaluate(point);
-  return std::max(estimate, point.residuals.worst());
+bool ConicConditions::measure_within(Candidate& point, double bound) {
+  if (restorer_ != nullptr) return restorer_->measure_within(point, bound);
+  point.residuals = evaluate(point);
+  if (point.residuals.worst() > bound) return false;
+  if (point.residuals.worst() < infinity) measure_evaluated(point);
+  return true;
 }
 
-void ConicConditions::measure(Candidate& point) {
-  Residuals& errors = point.residuals =
-      restorer_ != nullptr ? restorer_->measure(point) : Residuals{};
-  if (restorer_ != nullptr) return;
-  if (evaluate(point).worst() == infinity) return;
+void ConicConditions::measure_evaluated(Candidate& point) {
+  Residuals& errors = point.residuals;
   set_resolution();
   errors = measure_rows();
   if (clear_unreached(point)) {

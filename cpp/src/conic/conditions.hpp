@@ -12,8 +12,7 @@ namespace soccore::detail {
 class Restorer {
  public:
   virtual ~Restorer() = default;
-  virtual Residuals evaluate(const Candidate& point) = 0;
-  virtual Residuals measure(const Candidate& point) = 0;
+  virtual bool measure_within(Candidate& point, double bound) = 0;
   /// Says that the point measured last is now the best.
   virtual void keep() = 0;
   virtual double certify(Status status, const Candidate& point, double tol) = 0;
@@ -31,10 +30,12 @@ class ConicConditions final : public Conditions {
     return restorer_ != nullptr ? &restorer_->restored(*x) : x;
   }
 
-  /// A method's estimate of a point's error, raised by the residuals that it has once restored.
-  double users_estimate(Candidate& point, double estimate);
+  bool is_presolved() const { return restorer_ != nullptr; }
 
-  void measure(Candidate& point) override;
+  void measure(Candidate& point) override { measure_within(point, infinity); }
+  /// Where what evaluate() finds on the user's problem exceeds the bound, this leaves those
+  /// residuals in the point and returns false.
+  bool measure_within(Candidate& point, double bound);
   void keep() override {
     if (restorer_ != nullptr) restorer_->keep();
   }
@@ -54,6 +55,7 @@ class ConicConditions final : public Conditions {
   const std::vector<int>& rounded_zeros() const { return rounded_zeros_; }
 
  private:
+  void measure_evaluated(Candidate& point);
   void set_resolution();
   Residuals measure_rows();
   double capped_dual_error() const;
@@ -67,6 +69,7 @@ class ConicConditions final : public Conditions {
   RowErrors errors_;
   Certifier certifier_;
   Vector cost_;  // of the minimisation
+  Vector curvature_;
   std::vector<int> rounded_zeros_;
   double primal_ = 0;
   double gap_ = 0;

@@ -5,8 +5,6 @@
 namespace soccore::detail {
 namespace {
 
-using Entries = Eigen::Map<const Eigen::ArrayXd>;
-
 /// Ruiz's passes end once no factor is larger than this.
 constexpr double balanced_change = 3;
 
@@ -20,10 +18,10 @@ constexpr double fitted_share = 0.8;
 
 void Equilibration::weigh_curvature() {
   stiffest_.setConstant(1e-150);
-  for (int j = 0; j < A_->cols; ++j) {
-    double& largest = stiffest_[parts_->of[j]];
-    largest = std::max(largest, curvature[j] * columns[j]);
-  }
+  parts_->each_stretch(0, A_->cols, [&](int part, int first, int end) {
+    const double largest = curvature.cwiseProduct(columns).segment(first, end - first).maxCoeff();
+    stiffest_[part] = std::max(stiffest_[part], largest);
+  });
 }
 
 /// One pass over the rows and then the columns. Returns the largest factor that it applied.
@@ -33,50 +31,34 @@ double Equilibration::balance() {
   const Cones& cones = *cones_;
   Vector& E = rows;
   Vector& D = columns;
-  largest_.setZero();
-  double change = 1;
+  double least = 1;
+  double most = 1;
   const auto factor = [&](double largest) {
     const double value = ruiz_factor(largest);
-    change = std::max(change, std::max(value, 1 / value));
+    least = std::min(least, value);
+    most = std::max(most, value);
     return value;
   };
-  const auto balance_rows = [&](int first, int size) {
-    double largest = 0;
-    for (int i = first; i < first + size; ++i) {
-      if (A.is_run(i)) {
-        const Entries row(&A.value[A.start[i]], A.length(i));
-        const auto scale = D.array().segment(A.column[A.start[i]], row.size());
-        largest = std::max(largest, (row.abs() * scale).maxCoeff());
-        continue;
-      }
-      for (int k = A.start[i]; k < A.start[i + 1]; ++k) {
-        largest = std::max(largest, std::abs(A.value[k]) * D[A.column[k]]);
-      }
-    }
+  // This holds each row's largest entry, and then its weight in the columns.
+  double* of_rows = of_rows_.data();
+  row_kernels().largest(A.range(0, A.rows), {D.data(), of_rows, nullptr, nullptr});
+  for (int i = 0; i < cones.zero + cones.nonneg; ++i)
+    of_rows[i] = A.length(i) > 1 ? E[i] *= factor(E[i] * of_rows[i]) : 0;
+  const auto balance_cone = [&](int first, int size) {
+    const double largest = *std::max_element(of_rows + first, of_rows + first + size);
     const double scale = E[first] * factor(E[first] * largest);
-    for (int i = first; i < first + size; ++i) {
-      E[i] = scale;
-      if (A.is_run(i)) {
-        const Entries row(&A.value[A.start[i]], A.length(i));
-        auto reached = largest_.array().segment(A.column[A.start[i]], row.size());
-        reached = reached.max(row.abs() * scale);
-        continue;
-      }
-      for (int k = A.start[i]; k < A.start[i + 1]; ++k) {
-        largest_[A.column[k]] = std::max(largest_[A.column[k]], std::abs(A.value[k]) * scale);
-      }
-    }
+    for (int i = first; i < first + size; ++i) of_rows[i] = E[i] = scale;
   };
-  for (int i = 0; i < cones.zero + cones.nonneg; ++i) {
-    if (A.length(i) > 1) balance_rows(i, 1);
-  }
-  for_each_soc(cones, [&](int, int offset, int size) { balance_rows(offset, size); });
-  for_each_triple(cones, [&](int, int offset, TripleCone) { balance_rows(offset, 3); });
+  for_each_soc(cones, [&](int, int offset, int size) { balance_cone(offset, size); });
+  for_each_triple(cones, [&](int, int offset, TripleCone) { balance_cone(offset, 3); });
   // ½xᵀPx is the square of a norm, so the roots of P's diagonal count as the rows of one cone.
   weigh_curvature();
-  for (int j = 0; j < A.cols; ++j)
-    D[j] *= factor(D[j] * std::max(largest_[j], curvature[j] / stiffest_[parts_->of[j]]));
-  return change;
+  parts_->each_stretch(0, A.cols, [&](int part, int first, int end) {
+    largest_.segment(first, end - first) = curvature.segment(first, end - first) / stiffest_[part];
+  });
+  row_kernels().largest(A.range(0, A.rows), {nullptr, nullptr, of_rows, largest_.data()});
+  for (int j = 0; j < A.cols; ++j) D[j] *= factor(D[j] * largest_[j]);
+  return std::max(most, 1 / least);
 }
 
 void Equilibration::take_natural_units(const Vector& cost) {
@@ -132,6 +114,7 @@ void Equilibration::choose(const RowMatrix& P, const RowMatrix& A, const Vector&
   rows.setOnes(A.rows);
   columns.setOnes(A.cols);
   largest_.resize(A.cols);
+  of_rows_.resize(A.rows);
   curvature.setZero(A.cols);
   for (int i = 0; i < P.rows; ++i) {
     for (int k = P.start[i]; k < P.start[i + 1] && P.column[k] <= i; ++k) {

@@ -25,7 +25,7 @@ class Equilibration {
   const RowMatrix* A_ = nullptr;
   const Cones* cones_ = nullptr;
   const Parts* parts_ = nullptr;
-  Vector largest_, kept_;
+  Vector largest_, of_rows_, kept_;
   Vector stiffest_;  // each part's largest scaled curvature
   NaturalUnits natural_;
 };

@@ -16,6 +16,17 @@ struct Parts {
   void find(const RowMatrix& P, const RowMatrix& A, const Cones& cones);
   /// Makes it all one part.
   void join(int nodes);
+
+  /// Calls visit(part, first, end) for each stretch of one part's nodes within [first, end).
+  template <class Visit>
+  void each_stretch(int first, int end, const Visit& visit) const {
+    while (first < end) {
+      int next = count == 1 ? end : first + 1;
+      while (next < end && of[next] == of[first]) ++next;
+      visit(of[first], first, next);
+      first = next;
+    }
+  }
 };
 
 }  // namespace soccore::detail

@@ -94,9 +94,13 @@ void CentralPath::write(const Vector& point, Candidate& out) const {
 bool CentralPath::offer(ConicRun& run, const Outlook& now) const {
   write(embedding.point, run.point);
   if (run.monitor != nullptr) {
-    double estimate = now.solved;
-    if (run.judge.passes(estimate)) estimate = run.conditions.users_estimate(run.point, estimate);
-    return run.judge.examine(run.point, estimate).has_value();
+    if (!run.conditions.is_presolved() || !run.judge.passes(now.solved))
+      return run.judge.examine(run.point, now.solved).has_value();
+    // The estimate is of the smaller problem, so it is made again on the user's.
+    return (run.conditions.measure_within(run.point, run.judge.tol())
+                ? run.judge.examine_measured(run.point)
+                : run.judge.examine(run.point, run.point.residuals.worst()))
+        .has_value();
   }
   run.point.residuals = now.residuals;
   run.point.residuals.complementarity = now.solved;

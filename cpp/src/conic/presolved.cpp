@@ -22,15 +22,11 @@ class PresolvedRun final : private Restorer {
                               Monitor& monitor);
 
  private:
-  Residuals evaluate(const Candidate& point) override {
+  bool measure_within(Candidate& point, double bound) override {
     reduction_.restore_point(point.x, point.z, user_.point.x, user_.point.z);
-    return user_.conditions.evaluate(user_.point);
-  }
-
-  Residuals measure(const Candidate& point) override {
-    reduction_.restore_point(point.x, point.z, user_.point.x, user_.point.z);
-    user_.conditions.measure(user_.point);
-    return user_.point.residuals;
+    const bool measured = user_.conditions.measure_within(user_.point, bound);
+    point.residuals = user_.point.residuals;
+    return measured;
   }
 
   /// A point that does not pass also takes the start's place as the one to fall back on.
@@ -76,7 +72,8 @@ std::optional<Status> PresolvedRun::solve(const methods::InteriorPoint& settings
                                           const Start& start, Monitor& monitor) {
   if (reduction_.problem.c.size() == 0) {
     monitor.begin("interior_point", 0);
-    measure({});
+    Candidate nothing;
+    measure_within(nothing, infinity);
     return user_.judge.examine_measured(user_.point);
   }
   ConicEngine engine(settings);

@@ -5,6 +5,7 @@
 #include <climits>
 #include <cmath>
 #include <cstdint>
+#include <cstring>
 #include <numeric>
 #include <optional>
 
@@ -74,9 +75,10 @@ bool was_single_precision(const SparseMatrix& matrix) {
   const bool fit = all_magnitudes(matrix, [&](double size) {
     if (size > std::numeric_limits<float>::max() || static_cast<float>(size) != size) return false;
     // Powers of two and of ten fit too, so the witness must be long in both bases.
-    int exponent = 0;
-    const double leading_bits = std::ldexp(std::frexp(size, &exponent), 16);
-    filled = filled || (leading_bits != std::floor(leading_bits) &&
+    std::uint64_t bits = 0;
+    std::memcpy(&bits, &size, sizeof bits);
+    const bool beyond_16_bits = (bits & ((1ULL << 37) - 1)) != 0;
+    filled = filled || (beyond_16_bits &&
                         !as_decimal(size, {single_decimals.digits + 1, double_decimals.error}));
     return true;
   });

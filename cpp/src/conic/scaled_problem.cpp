@@ -13,6 +13,11 @@ constexpr double far_ratio = 1e3;
 
 double usable(double size) { return size > 1e-100 && size < infinity ? size : 1; }
 
+/// It seldom stores, so one row does not wait for the last.
+void raise_to(double& bound, double value) {
+  if (__builtin_expect(value > bound, 0)) bound = value;
+}
+
 double largest_of_rows(const Vector& v, int at, int rows) {
   double largest = 0;
   for (int i = at; i < at + rows; ++i) largest = std::max(largest, std::abs(v[i]));
@@ -37,19 +42,23 @@ void ScaledProblem::guess_primal_sizes(const ConicProblem& problem) {
     Sizes& part = sizes_at(n + at);
     if (is_empty(at, rows)) return;
     if (!has_room(at, rows)) {
-      part.push = std::max(part.push, largest_of_rows(b, at, rows));
-      part.given_push = std::max(part.given_push, largest_of_rows(problem.b, at, rows));
+      raise_to(part.push, largest_of_rows(b, at, rows));
+      raise_to(part.given_push, largest_of_rows(problem.b, at, rows));
     } else if (!is_rounded_zero(problem.b[at], 0)) {
       part.nearest = std::min(part.nearest, b[at]);
     }
   });
-  for (int j = 0; j < n; ++j) {
-    Sizes& part = sizes_at(j);
-    const double factor = balanced_.columns[j];
-    part.cost = std::max(part.cost, std::abs(problem.c[j]) * factor);
-    part.stiffness = std::max(part.stiffness, balanced_.curvature[j] * factor);
-    ++part.variables;
-  }
+  parts_.each_stretch(0, n, [&](int index, int first, int end) {
+    Sizes& part = sizes_[index];
+    const auto largest = [&](const Vector& v) {
+      return v.cwiseProduct(balanced_.columns)
+          .segment(first, end - first)
+          .lpNorm<Eigen::Infinity>();
+    };
+    part.cost = std::max(part.cost, largest(problem.c));
+    part.stiffness = std::max(part.stiffness, largest(balanced_.curvature));
+    part.variables += end - first;
+  });
   for (Sizes& part : sizes_) {
     const bool bounded = part.nearest < infinity;
     if (part.push == 0 || (bounded && is_rounded_zero(part.given_push, part.push / part.nearest))) {
@@ -61,8 +70,8 @@ void ScaledProblem::guess_primal_sizes(const ConicProblem& problem) {
   }
   for_each_cone(cones, [&](int at, int rows) {
     Sizes& part = sizes_at(n + at);
-    if (b[at] <= far_ratio * part.push && !is_empty(at, rows))
-      part.primal = std::max(part.primal, b[at]);
+    if (b[at] > part.primal && b[at] <= far_ratio * part.push && !is_empty(at, rows))
+      part.primal = b[at];
   });
 }
 
@@ -96,6 +105,7 @@ void ScaledProblem::scale_objective(const ConicProblem& problem) {
   const Vector& D = balanced_.columns;
   for (Sizes& part : sizes_) part.stiffness = 0;
   for (int j = 0; j < n; ++j) {
+    if (P.length(j) == 0) continue;
     Sizes& part = sizes_at(j);
     double largest = 0;
     for (int k = P.start[j]; k < P.start[j + 1]; ++k) {

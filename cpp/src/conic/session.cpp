@@ -5,12 +5,16 @@
 #include "conic/presolved.hpp"
 #include "support/check.hpp"
 #include "support/interrupt.hpp"
+#include "support/system.hpp"
 
 namespace soccore {
 namespace detail {
 namespace {
 
 constexpr SmoothingRun warm_run{1e-2, 4, 12};
+
+/// Roughly what a solve allocates for each variable, row and entry, with a sparse factor.
+constexpr size_t bytes_per_number = 400;
 
 bool has_duals(const Start& start) { return start.x.size() > 0 && start.z.size() > 0; }
 
@@ -119,6 +123,8 @@ const Result& ConicSession::solve(const Options& options, const Start& start) {
 }
 
 Result solve_valid(const ConicProblem& problem, const ConicMethod& method, const Options& options) {
+  keep_freed_memory(bytes_per_number * (problem.c.size() + problem.b.size() + problem.A.nonZeros() +
+                                        problem.P.nonZeros()));
   Result result;
   ConicDriver(problem, method, true).solve(options, options.start, result);
   return result;

@@ -3,6 +3,7 @@
 #include <climits>
 
 #include "conic/rounding.hpp"
+#include "linalg/dense_ldl.hpp"
 #include "linalg/row_matrix.hpp"
 #include "linalg/sparse_ldl.hpp"
 #include "support/check.hpp"
@@ -20,6 +21,8 @@ constexpr double least_diagonal = 1e-14;
 /// This leaves a fifth more.
 constexpr double shift_per_step = 0.7;
 
+constexpr double dense_flops_per_entry = 1500;
+
 /// What arithmetic leaves of an exact value, after cancellation.
 struct ArithmeticError {
   double asymmetry;  ///< Between mirrored entries, relative to their diagonal.
@@ -28,8 +31,16 @@ struct ArithmeticError {
 constexpr ArithmeticError double_error{1e-9, 1e-10};
 constexpr ArithmeticError single_error{1e-5, 1e-6};
 
-void require_symmetric(const SparseMatrix& P, const Vector& root, double tolerance) {
-  if (!has_both_triangles(P)) return;
+/// `mirrored` is one triangle of P, times `sign`, and its mirror image.
+void require_symmetric(const SparseMatrix& P, const RowMatrix& mirrored, double sign,
+                       const Vector& root, double tolerance) {
+  const bool exact =
+      P.isCompressed() && P.nonZeros() == mirrored.entries() &&
+      std::equal(mirrored.start.begin(), mirrored.start.end(), P.outerIndexPtr()) &&
+      std::equal(mirrored.column.begin(), mirrored.column.end(), P.innerIndexPtr()) &&
+      sign * P.coeffs().matrix() ==
+          Eigen::Map<const Vector>(mirrored.value.data(), mirrored.entries());
+  if (exact || !has_both_triangles(P)) return;
   for (int j = 0; j < P.cols(); ++j) {
     for (SparseMatrix::InnerIterator it(P, j); it; ++it) {
       const double mirror = P.coeff(j, it.index());
@@ -69,6 +80,7 @@ struct ConvexityCheck::State {
   RowMatrix P;
   Vector root;   // of each diagonal entry, or of the least one
   Vector scale;  // to a unit diagonal, once that is raised by its rounding; 0 for a row of zeros
+  DenseLdl dense;
   SparseLdl ldl;
   std::vector<int> slots;
   bool analysed = false;
@@ -88,11 +100,18 @@ struct ConvexityCheck::State {
     }
   }
 
+  /// Whether a dense factor costs less than finding a sparse one.
+  bool is_dense() const { return std::pow(P.rows, 3) <= dense_flops_per_entry * P.entries(); }
+
   void analyse() {
     if (analysed) return;
-    EntryList entries;
-    below_diagonal([&](int i, int j, double) { entries.add(i, j); });
-    slots = ldl.analyse(std::move(entries), std::vector<signed char>(P.rows, 1));
+    if (is_dense()) {
+      dense.resize(P.rows, P.rows);
+    } else {
+      EntryList entries;
+      below_diagonal([&](int i, int j, double) { entries.add(i, j); });
+      slots = ldl.analyse(std::move(entries), std::vector<signed char>(P.rows, 1));
+    }
     analysed = true;
   }
 
@@ -138,6 +157,12 @@ struct ConvexityCheck::State {
         scale[i] = 1 / std::sqrt(diagonal + std::max(relative * diagonal, absolute));
     }
     analyse();
+    if (is_dense()) {
+      Matrix& lower = dense.matrix().setIdentity();
+      below_diagonal(
+          [&](int i, int j, double entry) { lower(i, j) = entry * scale[i] * scale[j]; });
+      return dense.factor().replaced == 0;
+    }
     double* values = ldl.clear();
     const int* slot = slots.data();
     below_diagonal(
@@ -169,7 +194,7 @@ void ConvexityCheck::validate(const SparseMatrix& P, Eigen::Index n, bool maximi
   root = root.cwiseMax(least).cwiseSqrt();
   const bool single = was_single_precision(P);
   const ArithmeticError error = single ? single_error : double_error;
-  require_symmetric(P, root, error.asymmetry);
+  require_symmetric(P, state_->P, sign, root, error.asymmetry);
   const bool convex = state_->mark_zero_rows(error.zero_row * largest, least) &&
                       (state_->is_dominant() || state_->is_definite({}) ||
                        state_->is_definite(printed_step(P, single)));

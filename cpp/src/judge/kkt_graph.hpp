@@ -1,6 +1,7 @@
 // The matrix [P, Aᵀ; A, 0] of the optimality conditions, as a graph that sizes spread through.
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "cones/nonsymmetric.hpp"
@@ -32,9 +33,14 @@ struct SparseRows {
     return row >= rows ? 0 : count != nullptr ? count[row] : start[row + 1] - start[row];
   }
   template <class Visit>
-  void each(int row, Visit&& visit) const {
+  [[gnu::always_inline]] void each(int row, Visit&& visit) const {
     if (row >= rows) return;
     for (int k = start[row], end = k + length(row); k < end; ++k) visit(index[k], value[k]);
+  }
+  double diagonal(int row) const {
+    const int* end = index + start[row] + length(row);
+    const int* found = std::lower_bound(index + start[row], end, row);
+    return found < end && *found == row ? value[found - index] : 0;
   }
   /// Only for rows without gaps between them.
   RowRange range() const { return {start, index, value, 0, rows}; }
@@ -48,7 +54,8 @@ class KktGraph {
   SparseRows A, At, P;
   const Cones* cones = nullptr;
 
-  /// P holds both triangles, or no row at all. The arguments must outlive their use here.
+  /// P holds both triangles, or no row at all, and only `columns` may have gaps between its rows.
+  /// The arguments must outlive their use here.
   void assign(int variables, SparseRows rows, SparseRows columns, SparseRows curvature,
               const Cones& of_rows);
   /// The same, with a transposed copy of its own.
@@ -56,10 +63,21 @@ class KktGraph {
 
   /// Calls visit(other node, entry) along a node's row of the matrix.
   template <class Visit>
-  void each(int node, Visit&& visit) const {
+  [[gnu::always_inline]] void each(int node, Visit&& visit) const {
     if (node >= n) return A.each(node - n, visit);
     P.each(node, visit);
     At.each(node, [&](int i, double entry) { visit(n + i, entry); });
+  }
+
+  /// The same along all the rows of the group that starts at this node.
+  template <class Visit>
+  [[gnu::always_inline]] void each_of_group(int node, Visit&& visit) const {
+    if (node < n) return each(node, visit);
+    const int last = std::min(end(node) - n, A.rows);
+    if (node - n >= last) return;
+    const int* index = A.index;
+    const double* value = A.value;
+    for (int k = A.start[node - n], stop = A.start[last]; k < stop; ++k) visit(index[k], value[k]);
   }
 
   bool is_empty(int node) const {

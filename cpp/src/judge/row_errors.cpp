@@ -1,6 +1,7 @@
 #include "judge/row_errors.hpp"
 
 #include "cones/blocks.hpp"
+#include "linalg/graph.hpp"
 
 namespace soccore::detail {
 namespace {
@@ -24,13 +25,14 @@ constexpr double sum_rounding = 1e-15;
 constexpr double unknown_floor = -1;
 
 double largest_in(const Vector& v, int first, int end) {
-  double largest = 0;
-  for (int i = first; i < end; ++i) largest = std::max(largest, std::abs(v[i]));
+  double largest = std::max(0.0, std::abs(v[first]));
+  for (int i = first + 1; i < end; ++i) largest = std::max(largest, std::abs(v[i]));
   return largest;
 }
 
 void fill_group(Vector& v, int first, int end, double value) {
-  for (int i = first; i < end; ++i) v[i] = value;
+  v[first] = value;
+  for (int i = first + 1; i < end; ++i) v[i] = value;
 }
 
 /// Raises `worst` to error/size. No error needs no size, and a NaN is the worst of all.
@@ -45,9 +47,12 @@ struct TermRange {
   double most = 0;
   bool misses_one = false;
 
+  /// Which terms are zero is as good as random, so this must not branch.
   void add(double term) {
-    misses_one |= !(term > 0);
-    least = std::min(least, term > 0 ? term : infinity);
+    static constexpr double penalty[] = {0, infinity};
+    const bool missing = !(term > 0);
+    misses_one |= missing;
+    least = std::min(least, term + penalty[missing]);
     most = std::max(most, term);
   }
   double floor(double share = least_share) const {
@@ -59,9 +64,9 @@ struct TermRange {
 [[gnu::always_inline]] inline TermRange natural_terms(const KktGraph& graph, const Vector& sizes,
                                                       int first) {
   TermRange range;
-  for (int node = first, end = graph.end(first); node < end; ++node) {
-    graph.each(node, [&](int other, double entry) { range.add(std::abs(entry) * sizes[other]); });
-  }
+  const double* size = sizes.data();
+  graph.each_of_group(first,
+                      [&](int other, double entry) { range.add(std::abs(entry) * size[other]); });
   return range;
 }
 
@@ -69,8 +74,8 @@ struct TermRange {
 
 void RowErrors::reserve(int nodes) {
   kinds_.resize(nodes);
-  layer_.reserve(nodes);
-  reached_.reserve(nodes);
+  layer_.resize(nodes + 1);
+  reached_.resize(nodes + 1);
   for (Vector* v : {&equation_, &variable_, &floors_, &work_}) v->resize(nodes);
 }
 
@@ -106,43 +111,46 @@ void RowErrors::size_variables(const KktGraph& graph, const KktPoint& at) {
 
 /// Passes sizes on, a layer at a time, through the equations that have no constant.
 void RowErrors::spread(const KktGraph& graph, const KktPoint& at) {
-  layer_.clear();
+  // The lists grow without branches: an item is written, and then counted or not.
+  Kind* kinds = kinds_.data();
+  const double* variable = variable_.data();
+  double* pulled = work_.setZero().data();
+  int* layer_end = layer_.data();
   graph.each_group([&](int first, int) {
-    if (kinds_[first] == Kind::unsized) layer_.push_back(first);
+    *layer_end = first;
+    layer_end += kinds[first] == Kind::unsized;
   });
-  work_.setZero();
-  while (!layer_.empty()) {
-    reached_.clear();
-    for (const int first : layer_) {
+  while (layer_end > layer_.data()) {
+    int* reached = reached_.data();
+    for (const int first : Graph::Range{layer_.data(), layer_end}) {
       const TermRange terms = natural_terms(graph, variable_, first);
       const double natural = terms.most;
       floors_[first] = terms.misses_one ? unknown_floor : terms.floor();
       kinds_[first] = natural > 0 ? Kind::sized : Kind::unsized;
       if (natural == 0 || !terms.misses_one) continue;
       const double weight = 1 / std::max(natural, equation_[first]);
-      for (int node = first, end = graph.end(first); node < end; ++node) {
-        graph.each(node, [&](int other, double entry) {
-          const double pull = std::abs(entry) * weight;
-          if (variable_[other] > 0 || !(pull > 1e-300)) return;
-          double& largest = work_[graph.first(other)];
-          if (largest == 0) reached_.push_back(graph.first(other));
-          largest = std::max(largest, pull);
-        });
-      }
+      graph.each_of_group(first, [&](int other, double entry) {
+        const double pull = std::abs(entry) * weight;
+        const int group = *reached = graph.first(other);
+        const bool pulls =
+            static_cast<int>(!(variable[other] > 0)) & static_cast<int>(pull > 1e-300);
+        reached += static_cast<int>(pulls) & static_cast<int>(pulled[group] == 0);
+        pulled[group] = std::max(pulled[group], pulls * pull);
+      });
     }
-    layer_.clear();
-    for (const int first : reached_) {
+    layer_end = layer_.data();
+    for (const int first : Graph::Range{reached_.data(), reached}) {
       const int end = graph.end(first);
       const double least = at.resolution.size() > 0 ? at.resolution[first] : 0;
       fill_group(variable_, first, end,
-                 std::max({1 / work_[first], largest_in(at.point, first, end), least}));
-      for (int node = first; node < end; ++node) {
-        graph.each(node, [&](int other, double entry) {
-          if (entry == 0 || kinds_[graph.first(other)] != Kind::unsized) return;
-          kinds_[graph.first(other)] = Kind::sized;
-          layer_.push_back(graph.first(other));
-        });
-      }
+                 std::max({1 / pulled[first], largest_in(at.point, first, end), least}));
+      graph.each_of_group(first, [&](int other, double entry) {
+        const int group = *layer_end = graph.first(other);
+        const int joins =
+            static_cast<int>(entry != 0) & static_cast<int>(kinds[group] == Kind::unsized);
+        kinds[group] = static_cast<Kind>(static_cast<int>(kinds[group]) + joins);
+        layer_end += joins;
+      });
     }
   }
 }
@@ -172,7 +180,8 @@ Residuals RowErrors::measure(const KktGraph& graph, const KktPoint& at, bool who
   add_floors(graph, at);
 
   Residuals worst{0, 0, 0};
-  objective_error_ = 0;
+  double error = 0;
+  double terms = 0;
   graph.each_group([&](int first, int end) {
     const double size = equation_[first];
     const double violation = graph.violation(at.values.data(), first, end);
@@ -180,18 +189,19 @@ Residuals RowErrors::measure(const KktGraph& graph, const KktPoint& at, bool who
     const double largest = largest_in(at.point, first, end);
     if (largest == 0) return;
     jordan_product(&at.values[first], &at.point[first], end - first, &work_[first]);
-    objective_error_ += std::abs(work_[first]);
+    error += std::abs(work_[first]);
     // A triple's entries may differ by many orders, and z knows what an error in a small one costs.
-    if (graph.is_triple(first)) objective_error_ += violation * largest;
+    if (graph.is_triple(first)) error += violation * largest;
     for (int i = first; i < end; ++i)
-      objective_rounding_ += std::abs(at.point[i]) * (at.terms[i] + std::abs(at.constants[i]));
+      terms += std::abs(at.point[i]) * (at.terms[i] + std::abs(at.constants[i]));
     if (!graph.is_conic(first)) return;
     const double dual_size = std::max(largest, variable_[first]);
     raise_ratio(worst.dual, graph.violation(at.point.data(), first, end, Side::dual), dual_size);
     raise_ratio(worst.complementarity, largest_in(work_, first, whole_product ? end : first + 1),
                 size * dual_size);
   });
-  objective_rounding_ *= sum_rounding;
+  objective_error_ = error;
+  objective_rounding_ = sum_rounding * terms;
   return worst;
 }
 
@@ -200,13 +210,16 @@ double RowErrors::objective_size(const KktGraph& graph, const KktPoint& at,
   // Each constant has a part in the objective or in its dual. Sizes grow without bound on the way
   // to an optimum that is not attained, or along an unbounded set of optima, so the least counts.
   TermRange primal, dual, curved;
-  for (int node = 0; node < graph.n + graph.m; ++node) {
-    if (kinds_[graph.first(node)] == Kind::anchored)
-      (node < graph.n ? primal : dual).add(std::abs(at.constants[node]) * variable_[node]);
-    graph.P.each(node, [&](int other, double entry) {
-      if (other == node) curved.add(std::abs(entry) * variable_[node] * variable_[node]);
-    });
-  }
+  const auto add_constants = [&](TermRange& range, int first, int end) {
+    for (int node = first; node < end; ++node) {
+      const bool anchored = kinds_[graph.first(node)] == Kind::anchored;
+      range.add(anchored * std::abs(at.constants[node]) * variable_[node]);
+    }
+  };
+  add_constants(primal, 0, graph.n);
+  add_constants(dual, graph.n, graph.n + graph.m);
+  for (int j = 0; j < graph.P.rows; ++j)
+    curved.add(std::abs(graph.P.diagonal(j)) * variable_[j] * variable_[j]);
   double natural = infinity;
   for (const TermRange& range : {primal, dual, curved}) {
     if (range.most > 0) natural = std::min(natural, range.floor(least_objective_share));

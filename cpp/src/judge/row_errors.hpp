@@ -57,7 +57,7 @@ class RowErrors {
   double objective_rounding() const { return objective_rounding_; }
 
  private:
-  enum class Kind : char { anchored, idle, unsized, sized };
+  enum class Kind : short { anchored, idle, unsized, sized = unsized + 1 };
 
   void classify(const KktGraph& graph, const KktPoint& at);
   void size_variables(const KktGraph& graph, const KktPoint& at);

@@ -31,7 +31,7 @@ CondensedRows::CondensedRows(const KktData& data, int parts, bool condense)
     cones_.push_back(cone);
     for (int row = cone.offset; row < cone.offset + cone.size; ++row) {
       for (int k = A_.start[row]; k < A_.start[row + 1]; ++k)
-        by_row_[part].push_back({row, A_.column[k], k});
+        by_row_[part].emplace_back() = {row, A_.column[k], k};
     }
   };
   cones_.reserve(cones.soc.size() + cones.nonsymmetric());

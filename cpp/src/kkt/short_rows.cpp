@@ -20,10 +20,10 @@ ShortRows::ShortRows(const RowMatrix& A, int first, int end, int parts) : A_(A),
       stretches_.push_back({i, columns[0], length, stored});
       stored += length;
     } else {
-      for (int k = 0; k < length; ++k) single_.push_back({i + k, {columns[k]}});
+      for (int k = 0; k < length; ++k) single_.emplace_back() = {i + k, {columns[k]}};
     }
     if (A.length(i) == 0) empty_.push_back({i});
-    if (A.length(i) == 2) double_.push_back({i, {columns[0], columns[1]}});
+    if (A.length(i) == 2) double_.emplace_back() = {i, {columns[0], columns[1]}};
     i += std::max(length, 1);
   }
   inverses_.resize(stored);

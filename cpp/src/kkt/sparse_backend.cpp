@@ -35,6 +35,7 @@ class SparseBackend final : public KktBackend {
   std::vector<int> slots_;
   // Where each part's rows, and then the kept cones' blocks, start in slots_.
   std::array<int, most_threads + 1> slot_bounds_{};
+  std::vector<int> source_;  // each unknown's place in a stacked vector, in the factor's order
   Vector permuted_;
   Ldl ldl_;
 };
@@ -68,6 +69,10 @@ SparseBackend<Ldl>::SparseBackend(const KktData& data)
   list_kept_entries(list);
   slots_ = ldl_.analyse(std::move(list), signs);
 
+  source_.assign(signs.size(), 0);
+  const int* place = ldl_.position().data();
+  for (int j = 0; j < n_; ++j) source_[*place++] = j;
+  for (const int row : rows_) source_[*place++] = n_ + row;
   permuted_.resize(2 * static_cast<Eigen::Index>(signs.size()));
   name = wide ? "double-double" : "sparse";
   entries = ldl_.entries();
@@ -80,8 +85,7 @@ void SparseBackend<Ldl>::list_kept_entries(EntryList& list) {
     slot_bounds_[part] = list.size();
     const Share share(rows_.size(), part, parts_);
     for (int i = share.first; i < share.end; ++i) {
-      for (int k = A_.start[rows_[i]]; k < A_.start[rows_[i] + 1]; ++k)
-        list.add(n_ + i, A_.column[k]);
+      list.add_row(n_ + i, A_.column.data() + A_.start[rows_[i]], A_.length(rows_[i]));
     }
   }
   slot_bounds_[parts_] = list.size();
@@ -108,10 +112,18 @@ void SparseBackend<Ldl>::add_kept_rows(const ConeOperator& H, int part, double* 
   const double* entry = A_.value.data();
   const int scalars = cones_.zero + cones_.nonneg;
   const Share share(rows_.size(), part, parts_);
-  for (int i = share.first; i < share.end; ++i) {
-    const int row = rows_[i];
-    if (row < scalars) values[diagonal[i]] = -H.rows[row];
-    for (int k = A_.start[row], end = A_.start[row + 1]; k < end; ++k) values[*slot++] = entry[k];
+  for (int i = share.first; i < share.end;) {
+    // Adjacent rows have adjacent entries, which one loop takes.
+    const int first = rows_[i];
+    int row = first;
+    for (; i < share.end && rows_[i] == row; ++i, ++row) {
+      if (row < scalars) values[diagonal[i]] = -H.rows[row];
+    }
+    const int count = A_.start[row] - A_.start[first];
+    const double* from = entry + A_.start[first];
+#pragma GCC unroll 4
+    for (int k = 0; k < count; ++k) values[slot[k]] = from[k];
+    slot += count;
   }
 }
 
@@ -171,28 +183,31 @@ template <int Sides>
 void SparseBackend<Ldl>::solve_sides(const std::array<double*, Sides> stacked) {
   double* permuted = permuted_.data();
   const int* place = ldl_.position().data();
+  const int* source = source_.data();
   const int* kept = rows_.data();
   const int n = n_;
-  // Calls visit(entry of a stacked vector, entry of the factor's) for each unknown.
-  const auto each_unknown = [&](const auto& visit) {
-    parallel_for(parts_, [&](int part) {
-      const Share columns(n, part, parts_);
-      const Share rows(rows_.size(), part, parts_);
-      const auto both = [&](int from, long to) {
-        for (int r = 0; r < Sides; ++r) visit(stacked[r][from], permuted[Sides * to + r]);
-      };
-#pragma GCC unroll 4
-      for (int j = columns.first; j < columns.end; ++j) both(j, place[j]);
-#pragma GCC unroll 4
-      for (int i = rows.first; i < rows.end; ++i) both(n + kept[i], place[n + i]);
-    });
-  };
   for (double* side : stacked) condensed_.reduce(side);
-  each_unknown([](double given, double& own) { own = given; });
-  for (size_t extra = n + rows_.size(); extra < ldl_.position().size(); ++extra)
+  parallel_for(parts_, [=](int part) {
+    const Share share(source_.size(), part, parts_);
+#pragma GCC unroll 4
+    for (long k = share.first; k < share.end; ++k) {
+      for (int r = 0; r < Sides; ++r) permuted[Sides * k + r] = stacked[r][source[k]];
+    }
+  });
+  for (size_t extra = n + rows_.size(); extra < source_.size(); ++extra)
     std::fill_n(permuted + static_cast<long>(Sides) * place[extra], Sides, 0.0);
   ldl_.solve(permuted, Sides);
-  each_unknown([](double& given, double own) { given = own; });
+  parallel_for(parts_, [=](int part) {
+    const Share columns(n, part, parts_);
+    const Share rows(rows_.size(), part, parts_);
+    const auto take = [&](int to, long from) {
+      for (int r = 0; r < Sides; ++r) stacked[r][to] = permuted[Sides * from + r];
+    };
+#pragma GCC unroll 4
+    for (int j = columns.first; j < columns.end; ++j) take(j, place[j]);
+#pragma GCC unroll 4
+    for (int i = rows.first; i < rows.end; ++i) take(n + kept[i], place[n + i]);
+  });
   for (double* side : stacked) condensed_.expand(side);
 }
 

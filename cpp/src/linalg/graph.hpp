@@ -14,6 +14,10 @@ struct EntryList {
     row.push_back(i);
     col.push_back(j);
   }
+  void add_row(int i, const int* columns, int count) {
+    row.resize(row.size() + count, i);
+    col.insert(col.end(), columns, columns + count);
+  }
   int size() const { return static_cast<int>(row.size()); }
 };
 

@@ -98,8 +98,8 @@ QuotientGraph::QuotientGraph(const Graph& graph, const std::vector<int>& stage)
   eliminate_light(graph);
 }
 
-/// Whether all of a vertex's neighbours have a higher degree, and on average a far higher one. For a
-/// harmless degree it is enough that none has a lower one or is light itself, which cuts chains.
+/// Whether all of a vertex's neighbours have a higher degree, and on average a far higher one. For
+/// a harmless degree it is enough that none has a lower one or is light itself, which cuts chains.
 bool QuotientGraph::is_light(const Graph& graph, int v) const {
   const Vertex& vertex = vertex_[v];
   if (vertex.weight == 0 || stage_of(v) > 0) return false;

@@ -74,27 +74,24 @@ bool RowMatrix::assign(const AnyMatrix& matrix) {
 bool RowMatrix::assign_symmetric(const SparseMatrix& matrix, int n) {
   // Mirroring one triangle makes the result exactly symmetric, and ignores stored zeros that
   // stray into the other one.
-  bool upper = false;
-  bool lower = false;
-  for_each_entry(matrix, [&](int i, int j, double) {
-    upper |= i < j;
-    lower |= i > j;
-  });
-  if (upper && lower) {
-    bool upper_used = false;
-    lower = false;
-    for_each_entry(matrix, [&](int i, int j, double entry) {
-      upper_used |= i < j && entry != 0;
-      lower |= i > j && entry != 0;
-    });
-    upper = upper_used || !lower;
-  }
+  const auto reaches = [&](bool above, bool nonzero) {
+    for (int j = 0; j < matrix.cols(); ++j) {
+      for (SparseMatrix::InnerIterator it(matrix, j); it; ++it) {
+        if ((above ? it.index() < j : it.index() > j) && (!nonzero || it.value() != 0)) return true;
+      }
+    }
+    return false;
+  };
+  const bool upper = reaches(true, true) || (reaches(true, false) && !reaches(false, true));
   return gather_rows(*this, n, n, cursor_, [&](auto&& visit) {
-    for_each_entry(matrix, [&](int i, int j, double entry) {
-      if (upper ? i > j : i < j) return;
-      visit(j, i, entry);
-      if (i != j) visit(i, j, entry);
-    });
+    for (int j = 0; j < matrix.cols(); ++j) {
+      for (SparseMatrix::InnerIterator it(matrix, j); it && !(upper && it.index() > j); ++it) {
+        const int i = it.index();
+        if (i < j && !upper) continue;
+        visit(j, i, it.value());
+        if (i != j) visit(i, j, it.value());
+      }
+    }
   });
 }
 

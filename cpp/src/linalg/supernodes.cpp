@@ -95,7 +95,7 @@ SupernodeTree::SupernodeTree(const Elimination& tree) : node_of(tree.order.size(
     if (node_of[k] != k) continue;
     const int width = alone ? 1 : group.width;
     number[k] = static_cast<int>(nodes.size());
-    nodes.push_back({width, width + tree.below[k], tree.parent[k]});
+    nodes.emplace_back() = {width, width + tree.below[k], tree.parent[k]};
   }
   for (int& node : node_of) node = number[node];
   for (Node& node : nodes) node.parent = node.parent < 0 ? -1 : node_of[node.parent];

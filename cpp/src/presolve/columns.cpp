@@ -68,9 +68,9 @@ void Reducer::escape(int column) {
     for (int row = first; row < first + size; ++row) {
       if (rows_[row].kind == Kind::gone) continue;
       for (const int number : A_.row(row)) {
-        if (number != own) out_.terms_.push_back({A_[number].column, A_[number].value});
+        if (number != own) out_.terms_.emplace_back() = {A_[number].column, A_[number].value};
       }
-      out_.terms_.push_back({-1, rows_[row].b.value});
+      out_.terms_.emplace_back() = {-1, rows_[row].b.value};
       drop(row);
     }
     record.rows.end = next_term();

@@ -29,7 +29,7 @@ void Reducer::reduce_cone(const Cone& cone) {
     ConstantTail record{{}, head, {next_term(), 0}};
     for (int row = head + 1; row < end; ++row) {
       if (rows_[row].kind == Kind::gone) continue;
-      out_.terms_.push_back({row, rows_[row].b.value / norm.value});
+      out_.terms_.emplace_back() = {row, rows_[row].b.value / norm.value};
       drop(row);
     }
     record.direction.end = next_term();

@@ -9,17 +9,20 @@ EditableMatrix::EditableMatrix(const SparseMatrix& A, const Vector& b, int colum
     : rows_(b.size()), columns_(columns) {
   const size_t given = A.nonZeros();
   entries_.reserve(given + given / 4);
+  entries_.resize(given);
+  int count = 0;
   for (int j = 0; j < A.outerSize(); ++j) {
-    const int first = entries_.size();
+    const int first = count;
     for (SparseMatrix::InnerIterator it(A, j); it; ++it) {
       if (it.value() == 0 || b[it.index()] == infinity) continue;
-      entries_.push_back({it.index(), j, it.value()});
+      entries_[count++] = {it.index(), j, it.value()};
       ++rows_[it.index()].live;
     }
-    const int size = static_cast<int>(entries_.size()) - first;
+    const int size = count - first;
     columns_[j] = {first, size, size, size};
   }
-  live_ = entries_.size();
+  entries_.resize(count);
+  live_ = count;
   numbers_.reserve(4 * given);
   numbers_.resize(2 * entries_.size());
   std::iota(numbers_.begin(), numbers_.begin() + live_, 0);

@@ -100,8 +100,8 @@ void Reducer::merge_rows(int kept, int row, double ratio) {
   } else if (slack.value <= 0) {
     require(slack);
     out_.records_.emplace_back(TightRows{{}, {next_term(), next_term() + 2}});
-    out_.terms_.push_back({row, 1});
-    out_.terms_.push_back({kept, -ratio});
+    out_.terms_.emplace_back() = {row, 1};
+    out_.terms_.emplace_back() = {kept, -ratio};
     drop(row);
     rows_[kept].kind = Kind::equality;
     touch(kept);

@@ -66,11 +66,11 @@ std::optional<Sum> Reducer::most_slack(int row, double sign, int without) {
 /// Fixes each variable at the bound that leaves the most slack, which is none.
 void Reducer::force(int row, double sign) {
   TightRows record{{}, {next_term(), 0}};
-  out_.terms_.push_back({row, sign});
+  out_.terms_.emplace_back() = {row, sign};
   for (const int number : A_.row(row)) {
     const double entry = sign * A_[number].value;
     const Bound& bound = columns_[A_[number].column].bounds[raising(-entry)];
-    out_.terms_.push_back({bound.row, -entry / bound.entry});
+    out_.terms_.emplace_back() = {bound.row, -entry / bound.entry};
   }
   record.weights.end = next_term();
   out_.records_.emplace_back(record);

@@ -106,14 +106,14 @@ bool Reducer::substitute(int number, bool without_bounds) {
   const double b = rows_[pivot.row].b.value;
   Substitution record{{}, pivot.row, pivot.column, pivot.value, b, {next_term(), 0}, {}};
   for (const int source : sources_) {
-    out_.terms_.push_back({A_[source].column, A_[source].value});
+    out_.terms_.emplace_back() = {A_[source].column, A_[source].value};
     Column& other = columns_[A_[source].column];
     other.cost.add(-A_[source].value / pivot.value, column.cost);
     other.curved |= column.curved;
     other.changed = true;
   }
   record.in_row.end = record.in_column.first = next_term();
-  for (const int target : targets_) out_.terms_.push_back({A_[target].row, A_[target].value});
+  for (const int target : targets_) out_.terms_.emplace_back() = {A_[target].row, A_[target].value};
   record.in_column.end = next_term();
   out_.records_.emplace_back(record);
   constant_ += column.cost.value * (b / pivot.value);

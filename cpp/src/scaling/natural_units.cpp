@@ -11,7 +11,7 @@ void NaturalUnits::reserve(int vertices, size_t entries) {
 }
 
 void NaturalUnits::add(int row, int column, double entry, int power) {
-  if (entry != 0) edges_.push_back({row, column, std::log(std::abs(entry)), 1.0 * power});
+  if (entry != 0) edges_.emplace_back() = {row, column, std::log(std::abs(entry)), 1.0 * power};
 }
 
 /// Conjugate gradients on the normal equations, with their diagonal as the preconditioner.

@@ -27,6 +27,7 @@ void require_shape(const char* name, Eigen::Index rows, Eigen::Index cols,
 }
 
 void require_finite(const char* name, const Vector& v) {
+  if (std::isfinite(v.sum())) return;
   for (Eigen::Index i = 0; i < v.size(); ++i) {
     if (!std::isfinite(v[i])) require(false, name, "[", i, "] is ", describe(v[i]));
   }
@@ -42,6 +43,7 @@ void require_finite(const char* name, const Matrix& matrix) {
 }
 
 void require_finite(const char* name, const SparseMatrix& matrix) {
+  if (matrix.isCompressed() && std::isfinite(matrix.coeffs().sum())) return;
   for (Eigen::Index j = 0; j < matrix.cols(); ++j) {
     for (SparseMatrix::InnerIterator it(matrix, j); it; ++it) {
       if (std::isfinite(it.value())) continue;

@@ -14,8 +14,10 @@
 #endif
 
 #include <algorithm>
+#include <atomic>
 #include <bitset>
 #include <cmath>
+#include <cstdlib>
 #include <fstream>
 #include <memory>
 #include <utility>
@@ -139,6 +141,19 @@ void dismiss(std::thread& thread) {
   thread.detach();  // An ending thread may hold the loader's lock, which the other needs to end.
 #else
   thread.join();
+#endif
+}
+
+void keep_freed_memory([[maybe_unused]] size_t bytes) {
+#ifdef __GLIBC__
+  // glibc learns from the largest block that it has unmapped, up to 32 MB, and keeps twice that.
+  // Unlike mallopt(), this leaves alone a program that has chosen its own limits.
+  static std::atomic<size_t> taught{size_t{64} << 10};
+  bytes = std::min(bytes, size_t{31} << 20);
+  if (bytes <= taught) return;
+  taught = bytes;
+  void* volatile block = std::malloc(bytes);
+  std::free(block);
 #endif
 }
 

@@ -30,6 +30,10 @@ void dismiss(std::thread& thread);
 /// reads of a large factor, much cheaper. It does nothing where the system has none.
 void prefer_huge_pages(void* data, size_t bytes);
 
+/// Has the allocator keep about this much freed memory, if it would otherwise hand it back to the
+/// system, so that the next solve does not fault every page in again.
+void keep_freed_memory(size_t bytes);
+
 struct ContainerLimits {
   double cores = std::numeric_limits<double>::infinity();
   double bytes = std::numeric_limits<double>::infinity();
