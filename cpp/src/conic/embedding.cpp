@@ -8,6 +8,9 @@ constexpr int krylov_steps = 10;
 
 /// After this many directions in a row that refinement cannot mend, the factors become precise.
 constexpr int most_rough_steps = 3;
+/// They do not while the error is within this many times the allowed one, and so still a small
+/// share of the residuals.
+constexpr double tolerable_error = 5;
 /// A direction is not mended if it keeps less than this share of its step: the correctors were
 /// aimed from its errors.
 constexpr double kept_reach = 0.9;
@@ -141,7 +144,10 @@ double Embedding::allowed_error(const HalfSummary& half) const {
   // Without a solution the gap grows, and then excuses nothing.
   const double gap = std::min(now.z.quadratic + 1e-12, 1.0);
   const double rounding = 1e-16 * std::max(now.x.largest, now.z.largest);
-  return 0.03 * std::max({half.residual, 0.3 * gap / (half.sum + 1), rounding}) + 1e-100;
+  // Refinement cannot see an error under the rounding of the residual's own terms.
+  const double unseen = 1e-16 * (&half == &now.x ? now.z : now.x).largest;
+  return std::max(0.03 * std::max({half.residual, 0.3 * gap / (half.sum + 1), rounding}), unseen) +
+         1e-100;
 }
 
 void Embedding::move(double step) {
@@ -234,7 +240,8 @@ double Embedding::advance() {
     rough_steps_ =
         remaining_error_ <= 1 && main_.reach >= kept_reach * promised ? 0 : rough_steps_ + 1;
     if (rough_steps_ == 0) break;
-    if (rough_steps_ >= most_rough_steps && !system_.is_precise() && set_precise(true)) {
+    const bool serves = remaining_error_ <= tolerable_error && main_.reach >= kept_reach * promised;
+    if (rough_steps_ >= most_rough_steps && !serves && !system_.is_precise() && set_precise(true)) {
       attempt = 0;
       find_direction();
       continue;

@@ -202,11 +202,22 @@ std::optional<Status> CentralPath::iterate(ConicRun& run, Goal goal) {
   }
 }
 
+/// Far from a solution the estimates rank iterates poorly, so the judge compares the last one too.
+/// It is only to fall back on: an iterate that has run away can look better than it is.
+void CentralPath::offer_fallback(ConicRun& run) const {
+  write(embedding.point, run.point);
+  run.conditions.measure(run.point);
+  if (run.point.residuals.worst() > std::max(inaccurate_tol, run.judge.tol()))
+    run.judge.examine_measured(run.point);
+}
+
 std::optional<Status> CentralPath::follow(ConicRun& run, Goal goal) {
   if (run.monitor != nullptr && run.monitor->options().verbose)
     run.note(embedding.system().describe());
-  if (const std::optional<Status> end = iterate(run, goal)) return end;
-  return end_game(run, goal);
+  std::optional<Status> end = iterate(run, goal);
+  if (!end) end = end_game(run, goal);
+  if (!end && goal == Goal::optimum && run.monitor != nullptr) offer_fallback(run);
+  return end;
 }
 
 }  // namespace soccore::detail

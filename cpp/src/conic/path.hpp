@@ -57,6 +57,7 @@ class CentralPath {
   double feasibility_error(ConicRun& run) const;
   double try_certificate(ConicRun& run, const Outlook& now);
   void extrapolate(ConicRun& run);
+  void offer_fallback(ConicRun& run) const;
 
   // end_game.cpp
   std::optional<Status> end_game(ConicRun& run, Goal goal);

@@ -89,7 +89,7 @@ inline Pair<Pack> gather(WideArray x, const int* rows) {
     high[k] = x.high[rows[k]];
     low[k] = x.low[rows[k]];
   }
-  return {load(high), load(low)};
+  return {pack_of(high), pack_of(low)};
 }
 
 Wide multiply(Wide a, Wide b) { return wide(scalar(a) * scalar(b)); }
@@ -106,19 +106,29 @@ void scale(int m, Wide alpha, WideArray x) {
 
 void subtract_product(int m, int n, WideArray a, long lda, const Wide* w, const int* rows,
                       WideArray y) {
+  // A pack pays from four products on.
   int i = 0;
-  for (; i + lanes <= m; i += lanes) {
-    Pair<Pack> total =
-        rows != nullptr ? gather(y, rows + i) : Pair<Pack>{load(y.high + i), load(y.low + i)};
+  for (; i < m && (m - i) * n >= 4; i += lanes) {
+    const int left = m - i;
+    int places[lanes];
+    for (int k = 0; k < lanes && rows != nullptr; ++k) places[k] = rows[smaller(i + k, m - 1)];
+    Pair<Pack> total = rows != nullptr
+                           ? gather(y, places)
+                           : Pair<Pack>{load_first(y.high + i, left), load_first(y.low + i, left)};
     for (long j = 0; j < n; ++j) {
-      const Pair<Pack> entries{load(a.high + j * lda + i), load(a.low + j * lda + i)};
+      const Pair<Pack> entries{load_first(a.high + j * lda + i, left),
+                               load_first(a.low + j * lda + i, left)};
       total = total - entries * Pair<Pack>{w[j].high - Pack{}, w[j].low - Pack{}};
     }
     total = tidy(total);
-    for (int k = 0; k < lanes; ++k) {
-      const int row = rows != nullptr ? rows[i + k] : i + k;
-      y.high[row] = total.high[k];
-      y.low[row] = total.low[k];
+    if (rows == nullptr) {
+      store_first(y.high + i, total.high, left);
+      store_first(y.low + i, total.low, left);
+      continue;
+    }
+    for (int k = 0; k < smaller(lanes, left); ++k) {
+      y.high[places[k]] = total.high[k];
+      y.low[places[k]] = total.low[k];
     }
   }
   for (; i < m; ++i) {
@@ -129,8 +139,7 @@ void subtract_product(int m, int n, WideArray a, long lda, const Wide* w, const 
   }
 }
 
-Wide subtract_dot(Wide from, int m, WideArray a, const int* rows, WideArray x) {
-  Scalar total = scalar(from);
+inline Scalar subtract_dot(Scalar total, int m, WideArray a, const int* rows, WideArray x) {
   int i = 0;
   if (m >= 2 * lanes) {
     Pair<Pack> parts{};
@@ -139,16 +148,60 @@ Wide subtract_dot(Wide from, int m, WideArray a, const int* rows, WideArray x) {
     }
     for (int k = 0; k < lanes; ++k) total = total - Scalar{-parts.high[k], -parts.low[k]};
   }
-  for (; i < m; ++i) total = total - at(a, i) * at(x, rows[i]);
-  return wide(total);
+  // The nearest row was computed last, so it comes last here too.
+  for (int k = m - 1; k >= i; --k) total = total - at(a, k) * at(x, rows[k]);
+  return total;
+}
+
+void push_column(const SparseFactor& factor, double* low, const Supernode& node) {
+  const WideArray values{factor.values, low};
+  const Scalar inverse = scalar(reciprocal({values.high[node.values], low[node.values]}));
+  put(values, node.values, inverse);
+  const int* slots = factor.push_slots + node.pushes;
+  Scalar scaled[most_pushed_rows];
+  for (int a = 0; a < node.height - 1; slots += ++a) {
+    const Scalar entry = at(values, node.values + a + 1);
+    scaled[a] = entry * inverse;
+    put(values, node.values + a + 1, scaled[a]);
+    for (int b = 0; b <= a; ++b) put(values, slots[b], at(values, slots[b]) - entry * scaled[b]);
+  }
+}
+
+void solve(const SparseFactor& factor, double* low, int count, WideArray x) {
+  // Calls visit(its row, the rows under it, how many, its entries from the diagonal down).
+  const auto with_column = [&](const Supernode& node, long j, const auto& visit) {
+    const long diagonal = node.values + j * node.height + j;
+    visit(node.first + j, factor.rows + node.rows + j + 1, node.height - j - 1,
+          WideArray{factor.values + diagonal, low + diagonal});
+  };
+  const auto forward = [x](long own, const int* rows, int below, WideArray column) {
+    const Wide head = wide(at(x, own));
+    put(x, own, scalar(head) * at(column, 0));
+    if (below >= lanes)
+      return subtract_product(below, 1, {column.high + 1, column.low + 1}, 0, &head, rows, x);
+    for (int k = 0; k < below; ++k) {
+      const Scalar rest = at(x, rows[k]) - at(column, k + 1) * scalar(head);
+      x.high[rows[k]] = rest.high;
+      x.low[rows[k]] = rest.low;
+    }
+  };
+  const auto backward = [x](long own, const int* rows, int below, WideArray column) {
+    put(x, own, subtract_dot(at(x, own), below, {column.high + 1, column.low + 1}, rows, x));
+  };
+  for (const Supernode* node = factor.nodes; node < factor.nodes + count; ++node) {
+    for (int j = 0; j < node->width; ++j) with_column(*node, j, forward);
+  }
+  for (int s = count - 1; s >= 0; --s) {
+    for (int j = factor.nodes[s].width - 1; j >= 0; --j) with_column(factor.nodes[s], j, backward);
+  }
 }
 
 }  // namespace
 
-#define SOCCORE_TABLE_OF(level)                                                            \
-  extern const WideKernels level##_wide_kernels;                                           \
-  const WideKernels level##_wide_kernels = {multiply, reciprocal, scale, subtract_product, \
-                                            subtract_dot}
+#define SOCCORE_TABLE_OF(level)                                                   \
+  extern const WideKernels level##_wide_kernels;                                  \
+  const WideKernels level##_wide_kernels = {multiply,         reciprocal,  scale, \
+                                            subtract_product, push_column, solve}
 #define SOCCORE_TABLE(level) SOCCORE_TABLE_OF(level)
 SOCCORE_TABLE(SOCCORE_LEVEL);
 

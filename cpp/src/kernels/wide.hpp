@@ -2,6 +2,8 @@
 // (Dekker 1971). Like the others, they exist once for each instruction set.
 #pragma once
 
+#include "kernels/sparse.hpp"
+
 namespace soccore::detail {
 
 struct Wide {
@@ -23,8 +25,11 @@ struct WideKernels {
   /// y[rows[i]] −= (A·w)[i], for a column-major A. Null `rows` stands for 0, 1, 2 and so on.
   void (*subtract_product)(int m, int n, WideArray a, long lda, const Wide* w, const int* rows,
                            WideArray y);
-  /// from − Σ a[i]·x[rows[i]]
-  Wide (*subtract_dot)(Wide from, int m, WideArray a, const int* rows, WideArray x);
+  /// Factors a single column that pushes, whose pivot has been accepted. `low` holds the low parts
+  /// of the factor's values.
+  void (*push_column)(const SparseFactor& factor, double* low, const Supernode& node);
+  /// Solves in place with all `count` supernodes of a factor.
+  void (*solve)(const SparseFactor& factor, double* low, int count, WideArray x);
 };
 
 /// Those of the level that kernels() has.

@@ -133,11 +133,6 @@ void SparseLdl::update(int target, Workspace& work) {
                [&](int part) { pull_updates(target, bound(part), bound(part + 1), work_[part]); });
 }
 
-SparseFactor SparseLdl::view() {
-  return {symbolic_.nodes.data(),      symbolic_.rows.data(), symbolic_.push_slots.data(),
-          symbolic_.pull_start.data(), signs_.data(),         values_.data()};
-}
-
 void SparseLdl::factor_range(NodeRange range, Workspace& work) {
   const SparseFactor factor = view();
   for (int s = range.first; s < range.end;) {

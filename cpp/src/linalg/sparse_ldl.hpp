@@ -36,7 +36,7 @@ class SparseLdl {
     Vector room;  // for a supernode's part of them
   };
 
-  SparseFactor view();
+  SparseFactor view() { return symbolic_.view(signs_.data(), values_.data()); }
   void pull_updates(int target, int first, int end, Workspace& work);
   void update(int target, Workspace& work);
   void factor_range(NodeRange range, Workspace& work);

@@ -36,6 +36,10 @@ struct Symbolic {
   double entries = 0;
   double flops = 0;
 
+  SparseFactor view(const signed char* signs, double* factor) const {
+    return {nodes.data(), rows.data(), push_slots.data(), pull_start.data(), signs, factor};
+  }
+
   Symbolic() = default;
   /// Fills `slots` with the place of each entry in the factor's values. Throws std::length_error
   /// for a factor that is too large.

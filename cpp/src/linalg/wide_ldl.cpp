@@ -62,23 +62,30 @@ void WideLdl::pull_updates(int target) {
 }
 
 Pivots WideLdl::factor(Pivots rule) {
+  const SparseFactor factor = view();
   for (int s = 0; s < static_cast<int>(symbolic_.nodes.size()); ++s) {
     const Supernode& node = symbolic_.nodes[s];
     if (s % 4096 == 4095) poll();
     if (symbolic_.pull_start[s] < symbolic_.pull_start[s + 1]) pull_updates(s);
+    const bool lone = node.width == 1 && node.pushes >= 0;
     for (int j = 0; j < node.width; ++j) {
       const long diagonal = node.values + static_cast<long>(j) * node.height + j;
       if (j > 0) subtract_columns(node, j, j, nullptr, from(diagonal));
       Wide& pivot = pivots_[node.first + j] = entry(diagonal);
       const double accepted = accept_pivot(pivot.high, signs_[node.first + j], rule);
       if (accepted != pivot.high) pivot = {accepted, 0};
-      // The diagonal slot keeps the reciprocal for the solves.
+      if (lone) {
+        high_[diagonal] = pivot.high;
+        low_[diagonal] = pivot.low;
+        arithmetic_.push_column(factor, low_.data(), node);
+        continue;
+      }
       const Wide inverse = arithmetic_.reciprocal(pivot);
       high_[diagonal] = inverse.high;
       low_[diagonal] = inverse.low;
       arithmetic_.scale(node.height - j - 1, inverse, from(diagonal + 1));
     }
-    if (node.pushes < 0) continue;
+    if (node.pushes < 0 || lone) continue;
     const int* slots = symbolic_.push_slots.data() + node.pushes;
     for (int count = 1; node.width + count <= node.height; slots += count++) {
       weigh_row(node, node.width, node.width + count - 1);
@@ -89,38 +96,13 @@ Pivots WideLdl::factor(Pivots rule) {
   return rule;
 }
 
-void WideLdl::substitute(double* x) {
-  low_solution_.setZero();
-  const WideArray v{x, low_solution_.data()};
-  const auto set = [&](int k, Wide value) {
-    v.high[k] = value.high;
-    v.low[k] = value.low;
-  };
-  for (const Supernode& node : symbolic_.nodes) {
-    for (int j = 0; j < node.width; ++j) {
-      const long diagonal = node.values + static_cast<long>(j) * node.height + j;
-      const Wide head{v.high[node.first + j], v.low[node.first + j]};
-      arithmetic_.subtract_product(node.height - j - 1, 1, from(diagonal + 1), 0, &head,
-                                   symbolic_.rows.data() + node.rows + j + 1, v);
-      set(node.first + j, arithmetic_.multiply(head, entry(diagonal)));
-    }
-  }
-  for (auto node = symbolic_.nodes.rbegin(); node != symbolic_.nodes.rend(); ++node) {
-    for (int j = node->width - 1; j >= 0; --j) {
-      const long diagonal = node->values + static_cast<long>(j) * node->height + j;
-      const int k = node->first + j;
-      set(k,
-          arithmetic_.subtract_dot({v.high[k], v.low[k]}, node->height - j - 1, from(diagonal + 1),
-                                   symbolic_.rows.data() + node->rows + j + 1, v));
-    }
-  }
-}
-
 void WideLdl::solve(double* x, int sides) {
   Eigen::Map<Matrix> given(x, sides, high_solution_.size());
   for (int r = 0; r < sides; ++r) {
     high_solution_ = given.row(r);
-    substitute(high_solution_.data());
+    low_solution_.setZero();
+    arithmetic_.solve(view(), low_.data(), static_cast<int>(symbolic_.nodes.size()),
+                      {high_solution_.data(), low_solution_.data()});
     given.row(r) = high_solution_;
   }
 }

@@ -32,7 +32,7 @@ class WideLdl {
   void subtract_columns(const Supernode& source, int columns, int row, const int* targets,
                         WideArray out);
   void pull_updates(int target);
-  void substitute(double* x);
+  SparseFactor view() { return symbolic_.view(signs_.data(), high_.data()); }
 
   const WideKernels& arithmetic_ = wide_kernels();
   Symbolic symbolic_;

@@ -15,6 +15,8 @@ constexpr double unblocked_length = 0.9, aspiration = 0.3, worthwhile_length = 0
 /// values are under this, and is refused above this size unless it lowers them.
 constexpr double estimate_give = 1e-5;
 constexpr double largest_estimate = 1e3;
+/// The tether on a bound, unless its slack is so large that it would drown the merit function.
+constexpr double tether_weight = 1e-4, longest_tether = 1e8;
 
 }  // namespace
 
@@ -32,6 +34,13 @@ BarrierRule::Infeasibility InteriorNewton::linearise() {
   rows_ = at_.pairs.scaled_rows(form.jacobian);
   form.lagrangian_gradient(at_.z, dual_residual_);
   primal_residual_ = at_.now.values - at_.s;
+  at_.tether.setZero(at_.s.size());
+  pull_.setZero(form.jacobian.cols);
+  for (int i = form.cones.zero; tethered_ && i < form.cones.zero + form.cones.nonneg; ++i) {
+    if (!form.is_bound(i) || at_.s[i] > longest_tether) continue;
+    at_.tether[i] = tether_weight;
+    form.jacobian.add_row(i, tether_weight, pull_.data());
+  }
   const double terms =
       1 + std::max(largest_entry(form.gradient), multiplier_share * largest_entry(at_.z));
   return {std::max(slack_error(at_.now.values, at_.s), largest_entry(dual_residual_) / terms),
@@ -57,7 +66,7 @@ double InteriorNewton::solve(const Vector& centring, const Vector& residual, dou
   pairs.transform(step.z.data(), true);
   pairs.keep_inactive(step.z.data());
   rhs_.resize(n + m);
-  for (int j = 0; j < n; ++j) rhs_[j] = -dual_residual_[j];
+  for (int j = 0; j < n; ++j) rhs_[j] = -dual_residual_[j] - mu_ * pull_[j];
   rows_->add_transposed(step.z.data(), rhs_.data());
   std::copy_n(residual.data(), m, rhs_.data() + n);
   pairs.transform(rhs_.data() + n);
@@ -84,7 +93,7 @@ double InteriorNewton::solve(const Vector& centring, const Vector& residual, dou
 }
 
 double InteriorNewton::centre(double mu, InteriorStep& step) {
-  at_.pairs.centre(at_.s, at_.z, mu, centring_);
+  at_.pairs.centre(at_.s, at_.z, mu_ = mu, centring_);
   return solve(centring_, primal_residual_, direction_tol, step);
 }
 
@@ -93,15 +102,15 @@ double InteriorNewton::bend(const Vector& residual, InteriorStep& step) {
 }
 
 double InteriorNewton::predict_and_correct(BarrierRule& barrier, InteriorStep& step) {
-  auto& [now, pairs, s, z] = at_;
-  pairs.centre(s, z, 0, centring_);
+  auto& [now, pairs, s, z, tether] = at_;
+  pairs.centre(s, z, mu_ = 0, centring_);
   solve(centring_, primal_residual_, guide_tol, other_);
   const double primal = std::min(1.0, pairs.reach(s, other_.s));
   const double dual = std::min(1.0, pairs.reach(z, other_.z));
   pairs.advance(s, other_.s, primal, trial_s_);
   pairs.advance(z, other_.z, dual, trial_z_);
   barrier.predict(pairs.mean_product(s, z), pairs.mean_product(trial_s_, trial_z_));
-  pairs.centre(s, z, barrier.mu(), centring_);
+  pairs.centre(s, z, mu_ = barrier.mu(), centring_);
   // A blocked predictor overstates the second-order term.
   pairs.correct(s, other_.s, other_.z, primal * dual, centring_);
   const double error = solve(centring_, primal_residual_, direction_tol, step);

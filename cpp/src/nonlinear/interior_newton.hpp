@@ -16,6 +16,9 @@ struct InteriorIterate {
   Iterate now;
   ConePairs pairs;
   Vector s, z;
+  /// The barrier function has the term μ·tetherᵀs (Wächter and Biegler 2006, §3.7). Without it, the
+  /// logarithms push x out along an unbounded set of minima until it has no digits left.
+  Vector tether;
 
   InteriorIterate(Model& model, ModelPoint start, const Vector& units,
                   const methods::NonlinearInteriorPoint& settings)
@@ -28,7 +31,8 @@ double slack_error(const Vector& values, const Vector& s);
 
 class InteriorNewton {
  public:
-  InteriorNewton(InteriorIterate& at, LagrangianSystem& system) : at_(at), system_(system) {}
+  InteriorNewton(InteriorIterate& at, LagrangianSystem& system, bool tethered)
+      : at_(at), system_(system), tethered_(tethered) {}
 
   /// Takes the scaling and the residuals (5) at a new iterate.
   BarrierRule::Infeasibility linearise();
@@ -55,10 +59,13 @@ class InteriorNewton {
 
   InteriorIterate& at_;
   LagrangianSystem& system_;
+  bool tethered_;
   const RowMatrix* rows_ = nullptr;
   Vector primal_residual_, dual_residual_, centring_, recentring_, rhs_, solution_, work_;
   InteriorStep other_;
   Vector trial_s_, trial_z_;
+  Vector pull_;    // of the tether on x
+  double mu_ = 0;  // of the last step
 };
 
 }  // namespace soccore::detail

@@ -64,9 +64,9 @@ class BarrierMethod {
         system_(run.workspace.system),
         at_(run.model, std::move(start), run.units(), settings),
         now_(at_.now),
-        merit_(now_, at_.pairs, settings),
+        merit_(at_, settings),
         barrier_(settings),
-        newton_(at_, system_),
+        newton_(at_, system_, settings.adaptive),
         search_(at_, newton_, merit_, barrier_, settings) {
     system_.restart();
     run.describe(now_);

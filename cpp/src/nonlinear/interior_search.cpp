@@ -35,7 +35,7 @@ double InteriorSearch::first_length(const InteriorStep& step) const {
 
 /// The merit at this length along a step; infinity where a function is undefined.
 double InteriorSearch::try_length(const InteriorStep& step, double length) {
-  auto& [now, pairs, s, z] = at_;
+  auto& [now, pairs, s, z, tether] = at_;
   if (!now.try_step(step.x, length)) return infinity;
   pairs.advance(s, step.s, length, trial_s_);
   pairs.advance(z, step.z, settings_.adaptive ? longest_step(z, step.z) : length, trial_z_);

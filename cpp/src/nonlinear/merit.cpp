@@ -12,15 +12,15 @@ constexpr double logarithm_size = 100;
 
 }  // namespace
 
-Merit::Merit(const Iterate& now, const ConePairs& pairs,
-             const methods::NonlinearInteriorPoint& settings)
-    : now_(now),
-      pairs_(pairs),
+Merit::Merit(const InteriorIterate& at, const methods::NonlinearInteriorPoint& settings)
+    : now_(at.now),
+      pairs_(at.pairs),
+      tether_(at.tether),
       adaptive_(settings.adaptive),
-      degree_(now.form.cones.degree()),
+      degree_(now_.form.cones.degree()),
       weight_(settings.adaptive || degree_ == 0 ? 0 : settings.potential_weight),
       excess_(settings.potential_excess),
-      penalties_(Vector::Zero(now.values.size())) {}
+      penalties_(Vector::Zero(now_.values.size())) {}
 
 void Merit::update_penalty(const Vector& z, const Vector& dz, bool may_fall) {
   double largest = 0;
@@ -43,7 +43,7 @@ double Merit::penalty_term(const Vector& values, const Vector& s) const {
 
 double Merit::value(double objective, const Vector& values, const Vector& s, const Vector& z,
                     double mu) const {
-  const double barrier = pairs_.log_determinant(s);
+  const double barrier = pairs_.log_determinant(s) - tether_.dot(s);
   const double barrier_penalty = objective - mu * barrier + penalty_term(values, s);
   if (weight_ == 0) return barrier_penalty;
   const double mean = pairs_.mean_product(s, z);
@@ -53,7 +53,7 @@ double Merit::value(double objective, const Vector& values, const Vector& s, con
 }
 
 double Merit::slope(const Vector& s, const Vector& z, const InteriorStep& step, double mu) const {
-  const double barrier = pairs_.log_slope(s, step.s);
+  const double barrier = pairs_.log_slope(s, step.s) - tether_.dot(step.s);
   const double barrier_penalty =
       now_.form.gradient.dot(step.x) - mu * barrier - penalty_term(now_.values, s);
   if (weight_ == 0) return barrier_penalty;
@@ -66,7 +66,7 @@ double Merit::slope(const Vector& s, const Vector& z, const InteriorStep& step, 
 }
 
 double Merit::noise(const Vector& s, const Vector& z, double mu) const {
-  double size = 1 + std::abs(now_.objective());
+  double size = 1 + std::abs(now_.objective()) + mu * tether_.dot(s);
   for (int i = 0; i < s.size(); ++i) size += penalties_[i] * (1 + std::abs(s[i]));
   for_each_soc(now_.form.cones, [&](int, int at, int) { size += weight_ * s[at] * z[at] / mu; });
   return merit_precision * (size + logarithm_size * weight_ * degree_);

@@ -8,8 +8,7 @@ namespace soccore::detail {
 
 class Merit {
  public:
-  Merit(const Iterate& now, const ConePairs& pairs,
-        const methods::NonlinearInteriorPoint& settings);
+  Merit(const InteriorIterate& at, const methods::NonlinearInteriorPoint& settings);
 
   /// Keeps the penalty above the multipliers z + Δz, as Theorem 2 asks. With `may_fall`, an
   /// adaptive penalty also follows them down.
@@ -31,6 +30,7 @@ class Merit {
  private:
   const Iterate& now_;
   const ConePairs& pairs_;
+  const Vector& tether_;
   bool adaptive_;
   double degree_;
   double weight_;
