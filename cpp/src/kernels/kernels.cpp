@@ -281,12 +281,73 @@ void backward(int m, int n, const double* a, long lda, double* x) {
     panel.backward(first, x, x + n);
 }
 
+void forward_each(int m, int n, const double* a, long lda, int count, double* x, long ldx) {
+  const Trapezoid<false> panel{a, lda, n, m - n};
+  with_width(n, [&](auto w) {
+    for (int j = 0; j < count; ++j, x += ldx) panel.forward_block<w>(0, x, x + w);
+  });
+}
+
+void eliminate_narrow(int m, int n, int candidates, double* a, long lda, int* swaps,
+                      const Pivots::Limits& limits) {
+  for (int j = 0; j < n; ++j) {
+    double* column = a + j * lda;
+    Pack most{};
+    for_rows(j, candidates, [&](auto rows) { most = larger(most, magnitude(rows.get(column))); });
+    const double largest = largest_lane(most);
+    int pivot = j;
+    while (pivot + 1 < candidates && magnitude(column[pivot]) < largest) ++pivot;
+    swaps[j] = pivot;
+    double row[narrow_width];
+    for (int l = 0; l < n; ++l) row[l] = a[l * lda + pivot];
+    for (int l = 0; l < n && pivot != j; ++l) {
+      a[l * lda + pivot] = a[l * lda + j];
+      a[l * lda + j] = row[l];
+    }
+    if (largest < limits.tiny) column[j] = row[j] = limits.replacement;
+    const double scale = 1 / row[j];
+    for_rows(j + 1, m, [&](auto rows) {
+      const Pack entries = scale * rows.get(column);
+      rows.put(column, entries);
+      for (int l = j + 1; l < n; ++l)
+        rows.put(a + l * lda, rows.get(a + l * lda) - row[l] * entries);
+    });
+  }
+}
+
+void transpose(int m, int n, const double* a, long lda, double* b, long ldb) {
+  for (int col = 0; col < n; col += lanes) {
+    for (int row = 0; row < m; row += lanes) {
+      Pack tile[lanes];
+#pragma GCC unroll 8
+      for (int j = 0; j < lanes; ++j)
+        tile[j] = load_first(a + smaller(col + j, n - 1) * lda + row, m - row);
+#pragma GCC unroll 3
+      for (int round = 1; round < lanes; round *= 2) {
+        Pack next[lanes];
+#pragma GCC unroll 4
+        for (long j = 0; j < lanes / 2; ++j) {
+          next[j] = every_second<0>(tile[2 * j], tile[2 * j + 1], every_lane);
+          next[j + lanes / 2] = every_second<1>(tile[2 * j], tile[2 * j + 1], every_lane);
+        }
+#pragma GCC unroll 8
+        for (int j = 0; j < lanes; ++j) tile[j] = next[j];
+      }
+#pragma GCC unroll 8
+      for (int i = 0; i < lanes; ++i) {
+        if (row + i < m) store_first(b + (row + i) * ldb + col, tile[i], n - col);
+      }
+    }
+  }
+}
+
 }  // namespace
 
-#define SOCCORE_TABLE_OF(level)                                                              \
-  extern const Kernels level##_kernels;                                                      \
-  const Kernels level##_kernels = {#level,  dot,          axpy,    gemv,    gemv_transposed, \
-                                   product, factor_panel, forward, backward}
+#define SOCCORE_TABLE_OF(level)                                                 \
+  extern const Kernels level##_kernels;                                         \
+  const Kernels level##_kernels = {                                             \
+      #level,       dot,     axpy,     gemv,         gemv_transposed,  product, \
+      factor_panel, forward, backward, forward_each, eliminate_narrow, transpose}
 #define SOCCORE_TABLE(level) SOCCORE_TABLE_OF(level)
 SOCCORE_TABLE(SOCCORE_LEVEL);
 

@@ -59,6 +59,8 @@ static inline double accept_pivot(double pivot, int kind, Pivots& pivots) {
   return pivot;
 }
 
+inline constexpr int narrow_width = 8;
+
 struct Kernels {
   const char* level;
   double (*dot)(int n, const double* x, const double* y);
@@ -78,6 +80,14 @@ struct Kernels {
   void (*forward)(int m, int n, const double* a, long lda, double* x);
   /// Back substitution with its transpose, which changes the first n entries.
   void (*backward)(int m, int n, const double* a, long lda, double* x);
+  /// forward() with at most narrow_width columns, on each of `count` columns of x.
+  void (*forward_each)(int m, int n, const double* a, long lda, int count, double* x, long ldx);
+  /// LU in place of at most narrow_width columns with m rows. Step j exchanges row j with row
+  /// swaps[j] < candidates, and replaces a pivot under `tiny`.
+  void (*eliminate_narrow)(int m, int n, int candidates, double* a, long lda, int* swaps,
+                           const Pivots::Limits& limits);
+  /// B = Aᵀ, with A m × n.
+  void (*transpose)(int m, int n, const double* a, long lda, double* b, long ldb);
 };
 
 /// The best kernels that the processor runs, capped by the environment variable SOCCORE_KERNELS.

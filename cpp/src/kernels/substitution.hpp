@@ -4,12 +4,13 @@
 
 #include <utility>
 
+#include "kernels/kernels.hpp"
 #include "kernels/simd.hpp"
 
 namespace soccore::detail {
 namespace {
 
-constexpr int block_width = 8;
+constexpr int block_width = narrow_width;
 
 /// Calls visit(n) with n as a constant, for 1 ≤ n ≤ block_width.
 template <class Visit>

@@ -35,8 +35,11 @@ class DenseBackend final : public KktBackend {
     Matrix& K = ldl_.matrix();
     K.setZero();
     for (int j = 0; j < n_; ++j) {
-      for (int k = P_.start[j + 1] - 1; k >= P_.start[j] && P_.column[k] >= j; --k) {
-        K(P_.column[k], j) = P_.value[k];
+      if (P_.length(j) == n_) {
+        std::copy_n(&P_.value[P_.start[j] + j], n_ - j, &K(j, j));
+      } else {
+        for (int k = P_.start[j + 1] - 1; k >= P_.start[j] && P_.column[k] >= j; --k)
+          K(P_.column[k], j) = P_.value[k];
       }
       K(j, j) += shift;
     }
@@ -102,6 +105,8 @@ class DenseBackend final : public KktBackend {
   void add_cone(const BlockSpectrum& inverse, int offset, int size) {
     const Kernels& dense = kernels();
     const double* axis = &H_->rows[offset];
+    if (size <= small_cone && A_.start[offset + size] - A_.start[offset] == size * n_)
+      return add_full_cone(inverse, offset, size);
     along_.setZero();
     for (int i = 1; i < size; ++i) A_.add_row(offset + i, axis[i], along_.data());
     for (const double side : {1, -1}) {
@@ -122,6 +127,26 @@ class DenseBackend final : public KktBackend {
       A_.add_row(offset + i, 1, column);
       dense.axpy(n_, -axis[i] / (1 + sign * axis[1]), along_.data(), column);
     }
+  }
+
+  /// The same columns, where the rows have no gaps: each is one product with a vector of the basis.
+  void add_full_cone(const BlockSpectrum& inverse, int offset, int size) {
+    const double* axis = &H_->rows[offset];
+    const double sign = axis[1] >= 0 ? 1 : -1;
+    double basis[small_cone][small_cone] = {{1, 1}};  // by the cone's row
+    for (int k = 1; k < size; ++k) {
+      basis[k][0] = axis[k];
+      basis[k][1] = -axis[k];
+      const double reflected = (axis[k] + (k == 1 ? sign : 0)) / (1 + sign * axis[1]);
+      for (int i = 2; i < size; ++i) basis[k][i] = (i == k) - axis[i] * reflected;
+    }
+    if (batched_ + size > batch_.cols()) flush();
+    weights_.segment(batched_, size).setConstant(inverse.rest).head<2>() << 0.5 * inverse.upper,
+        0.5 * inverse.lower;
+    double* columns = batch_.middleCols(batched_, size).setZero().data();
+    batched_ += size;
+    kernels().product({n_, size, size, 1, &A_.value[A_.start[offset]], n_, basis[0], small_cone,
+                       nullptr, columns, n_});
   }
 
   const RowMatrix& P_;

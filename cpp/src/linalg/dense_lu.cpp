@@ -9,10 +9,11 @@
 namespace soccore::detail {
 namespace {
 
-constexpr int lu_narrow = 8;
+constexpr int lu_narrow = narrow_width;
 constexpr int lu_wide = 96;
-constexpr double lu_tiny_pivot = 1e-14;
-constexpr double lu_replacement = 1e-8;
+constexpr Pivots::Limits lu_limits{1e-14, 1e-8};
+/// Up to this many rows, a narrow panel updates the columns to its right one by one.
+constexpr int lu_short = 64;
 
 /// A part of the matrix: `count` of its columns are eliminated, with pivots from the first
 /// `candidates` rows.
@@ -23,34 +24,12 @@ struct LuPanel {
   int* swaps;
 };
 
-void eliminate_narrow(const LuPanel& p) {
-  const Kernels& kernel = kernels();
-  for (int j = 0; j < p.count; ++j) {
-    double* column = p.a + j * p.lda;
-    if (j > 0) kernel.forward(p.rows, j, p.a, p.lda, column);
-    int pivot = j;
-    double largest = std::abs(column[j]);
-    for (int i = j + 1; i < p.candidates; ++i) {
-      if (std::abs(column[i]) > largest) largest = std::abs(column[pivot = i]);
-    }
-    p.swaps[j] = pivot;
-    if (pivot != j) {
-      for (int l = 0; l < p.count; ++l) std::swap(p.a[l * p.lda + j], p.a[l * p.lda + pivot]);
-    }
-    if (largest < lu_tiny_pivot) column[j] = lu_replacement;
-    const double scale = 1 / column[j];
-    for (int i = j + 1; i < p.rows; ++i) column[i] *= scale;
-  }
-}
-
 /// Turns the `width` rows to the right of a factored panel into rows of U. The kernels want U's
 /// transpose, so the substitution runs on that, and leaves it in `upper`.
 void finish_rows(int width, int rest, double* panel, long lda, double* upper) {
   const Kernels& kernel = kernels();
   double* right = panel + width * lda;
-  for (int j = 0; j < rest; ++j) {
-    for (int i = 0; i < width; ++i) upper[long{i} * rest + j] = right[j * lda + i];
-  }
+  kernel.transpose(width, rest, right, lda, upper, rest);
   for (int first = 0; first < width; first += lu_narrow) {
     const int count = std::min(lu_narrow, width - first);
     double* block = upper + long{first} * rest;
@@ -61,9 +40,7 @@ void finish_rows(int width, int rest, double* panel, long lda, double* upper) {
       kernel.gemv(rest, i, -1, block, rest, weights, block + long{i} * rest);
     }
   }
-  for (int j = 0; j < rest; ++j) {
-    for (int i = 1; i < width; ++i) right[j * lda + i] = upper[long{i} * rest + j];
-  }
+  kernel.transpose(rest, width, upper, rest, right, lda);
 }
 
 void eliminate_blocked(const LuPanel& p, double* upper) {
@@ -74,7 +51,12 @@ void eliminate_blocked(const LuPanel& p, double* upper) {
     double* corner = p.a + first * (p.lda + 1);
     const LuPanel panel{p.rows - first, width, width,          p.candidates - first,
                         corner,         p.lda, p.swaps + first};
-    width <= lu_narrow ? eliminate_narrow(panel) : eliminate_blocked(panel, upper);
+    if (width <= lu_narrow) {
+      kernels().eliminate_narrow(panel.rows, width, panel.candidates, corner, p.lda, panel.swaps,
+                                 lu_limits);
+    } else {
+      eliminate_blocked(panel, upper);
+    }
     bool exchanged = false;
     for (int i = first; i < end; ++i) exchanged |= (p.swaps[i] += first) != i;
     for (int j = 0; exchanged && j < p.cols; ++j) {
@@ -84,6 +66,10 @@ void eliminate_blocked(const LuPanel& p, double* upper) {
     }
     const int rest = p.cols - end;
     if (rest == 0) continue;
+    if (width <= lu_narrow && panel.rows <= lu_short) {
+      kernels().forward_each(panel.rows, width, corner, p.lda, rest, corner + width * p.lda, p.lda);
+      continue;
+    }
     finish_rows(width, rest, corner, p.lda, upper);
     const Product update{p.rows - end, rest,  width, -1,      corner + width,
                          p.lda,        upper, rest,  nullptr, corner + width * (p.lda + 1),

@@ -63,7 +63,7 @@ bool RowMatrix::assign(const Matrix& matrix) {
     for (int i = 0; i < rows; ++i)
       std::iota(&column.data()[start[i]], &column.data()[start[i + 1]], 0);
   }
-  Eigen::Map<Matrix>(value.data(), cols, rows) = matrix.transpose();
+  kernels().transpose(rows, cols, matrix.data(), rows, value.data(), cols);
   return changed;
 }
 

@@ -22,6 +22,14 @@ Graph lu_graph(const std::vector<int>& start, const std::vector<int>& column) {
   return {n, entries};
 }
 
+/// Calls work(block), with the commonest sizes as constants.
+template <class Work>
+void with_block(int block, const Work& work) {
+  if (block == 1) return work(std::integral_constant<int, 1>{});
+  if (block == 3) return work(std::integral_constant<int, 3>{});
+  work(block);
+}
+
 }  // namespace
 
 bool SparseLu::analyse(const std::vector<int>& start, const std::vector<int>& column, int block) {
@@ -147,31 +155,32 @@ void SparseLu::place_entries() {
   }
 }
 
-void SparseLu::assemble(int index, const double* values) {
-  const long b = block_;
+template <class Size>
+void SparseLu::assemble(int index, const double* values, const Size block) {
+  const long b = block;
   const long size = fronts_[index].size * b;
   double* front = front_.data();
+  const auto add_block = [&](const double* __restrict from, long stride, double* __restrict to) {
+    for (long j = 0; j < b; ++j) {
+      for (long i = 0; i < b; ++i) to[j * size + i] += from[j * stride + i];
+    }
+  };
   std::fill_n(front, size * size, 0.0);
   for (int k = entry_start_[index]; k < entry_start_[index + 1]; ++k) {
     const double* from = values + entries_[k].source * b * b;
     double* to = front + (entries_[k].col * size + entries_[k].row) * b;
-    for (long j = 0; j < b; ++j) {
-      for (long i = 0; i < b; ++i) to[j * size + i] += *from++;
-    }
+    add_block(from, b, to);
   }
   for (; !pending_.empty() && fronts_[pending_.back()].parent == index; pending_.pop_back()) {
     const Front& child = fronts_[pending_.back()];
     const long rest = (child.size - child.pivots) * b;
-    // This front's swaps and those after it are not yet in use, and are at least as many.
-    int* target = swaps_.data() + fronts_[index].first * b;
-    for (long i = 0, row = child.pivots; row < child.size; ++row) {
-      for (int l = 0; l < b; ++l) target[i++] = places_[child.rows + row] * block_ + l;
-    }
+    const int* place = places_.data() + child.rows + child.pivots;
+    const int count = child.size - child.pivots;
     const size_t top = updates_.size() - rest * rest;
     const double* from = updates_.data() + top;
-    for (long j = 0; j < rest; ++j) {
-      double* to = front + target[j] * size;
-      for (long i = 0; i < rest; ++i) to[target[i]] += *from++;
+    for (int j = 0; j < count; ++j, from += b * rest) {
+      for (int i = 0; i < count; ++i)
+        add_block(from + i * b, rest, front + (place[j] * size + place[i]) * b);
     }
     updates_.resize(top);
   }
@@ -185,7 +194,7 @@ void SparseLu::factor(const double* values) {
     const int size = front.size * block_;
     const int pivots = front.pivots * block_;
     if (size > 200 || index % 1024 == 1023) poll();
-    assemble(index, values);
+    with_block(block_, [&](auto block) { assemble(index, values, block); });
     eliminate_leading(size, pivots, front_.data(), &swaps_[front.first * block_], scratch_);
     double* to = std::copy_n(front_.data(), long{size} * pivots, factors_.data() + front.factors);
     for (long j = pivots; j < size; ++j) {
@@ -210,10 +219,15 @@ int SparseLu::determinant_sign() const {
 }
 
 void SparseLu::solve(double* x) {
-  const long b = block_;
+  with_block(block_, [&](auto block) { substitute(x, block); });
+}
+
+template <class Size>
+void SparseLu::substitute(double* x, const Size block) {
+  const long b = block;
   double* local = local_.data();
-  const auto copy_block = [b](const double* from, double* to) {
-    for (long l = 0; l < b; ++l) to[l] = from[l];
+  const auto copy_block = [block](const double* from, double* to) {
+    for (long l = 0, count = block; l < count; ++l) to[l] = from[l];
   };
   const auto gather = [&](const Front& front) {
     for (int i = 0; i < front.size; ++i) {

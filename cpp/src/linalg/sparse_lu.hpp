@@ -45,7 +45,10 @@ class SparseLu {
   void find_fronts(const Elimination& elimination);
   void find_rows(const Graph& graph);
   void place_entries();
-  void assemble(int index, const double* values);
+  template <class Size>
+  void assemble(int index, const double* values, Size block);
+  template <class Size>
+  void substitute(double* x, Size block);
 
   std::vector<int> start_, column_;
   int block_ = 0;

@@ -27,19 +27,19 @@ void take_jacobian(const char* name, const AnyMatrix& given, Eigen::Index rows, 
 }
 
 /// Completes a matrix given as one triangle, and averages the triangles of any other.
-void symmetrise(Matrix& matrix) {
-  bool below = false;
-  bool above = false;
-  for (Eigen::Index j = 0; j < matrix.cols(); ++j) {
-    for (Eigen::Index i = 0; i < j; ++i) {
-      above |= matrix(i, j) != 0;
-      below |= matrix(j, i) != 0;
-      matrix(i, j) = matrix(j, i) = 0.5 * (matrix(i, j) + matrix(j, i));
+void symmetrise(const Matrix& given, RowMatrix& out) {
+  const Eigen::Index n = given.cols();
+  out.assign(given);
+  Eigen::Map<Matrix> mirror(out.value.data(), n, n);
+  const auto has_upper = [n](const auto& matrix) {
+    for (Eigen::Index j = 1; j < n; ++j) {
+      if ((matrix.col(j).head(j).array() != 0).any()) return true;
     }
-  }
-  if (below == above) return;
-  matrix *= 2;
-  matrix.diagonal() *= 0.5;
+    return false;
+  };
+  const bool whole = has_upper(given) == has_upper(mirror);
+  mirror = (whole ? 0.5 : 1) * (mirror + given);
+  mirror.diagonal() = given.diagonal();
 }
 
 }  // namespace
@@ -162,8 +162,7 @@ bool CallbackModel::hessian(const Vector& x, const Multipliers& duals, RowMatrix
   std::visit([n](const auto& m) { require_shape("hess(x, z, y)", m.rows(), m.cols(), n, n); },
              given);
   if (auto* dense = std::get_if<Matrix>(&given)) {
-    symmetrise(*dense);
-    out.assign(*dense);
+    symmetrise(*dense, out);
   } else {
     out.assign_symmetric(std::get<SparseMatrix>(given), n);
   }

@@ -16,25 +16,33 @@ struct FunctionRows {
   int first, size;
   const double* values;
 
-  /// Calls visit(column, size) for the nonzero derivatives, leaving out the fixed variables.
+  bool is_free(int column) const { return model.lower()[column] < model.upper()[column]; }
+
   template <class Visit>
-  void each_slope(Visit&& visit) const {
-    const auto offer = [&](int j, double entry) {
-      if (entry != 0 && model.lower()[j] < model.upper()[j]) visit(j, std::abs(entry));
-    };
+  void each_entry(Visit&& visit) const {
     if (of == Of::f) {
-      for (int j = 0; j < slopes.grad.size(); ++j) offer(j, slopes.grad[j]);
+      for (int j = 0; j < slopes.grad.size(); ++j) visit(j, slopes.grad[j]);
       return;
     }
     const RowMatrix& J = of == Of::g ? slopes.g_jac : slopes.h_jac;
-    for (int k = J.start[first]; k < J.start[first + size]; ++k) offer(J.column[k], J.value[k]);
+    for (int k = J.start[first]; k < J.start[first + size]; ++k) visit(J.column[k], J.value[k]);
+  }
+
+  /// Calls visit(column, size) for the nonzero derivatives, leaving out the fixed variables.
+  template <class Visit>
+  void each_slope(Visit&& visit) const {
+    each_entry([&](int j, double entry) {
+      if (entry != 0 && is_free(j)) visit(j, std::abs(entry));
+    });
   }
 
   /// The largest derivative, in these units or in the model's own.
   double steepest(const Vector& units) const {
     double largest = 0;
-    each_slope([&](int j, double slope) {
-      largest = std::max(largest, units.size() > 0 ? slope * units[j] : slope);
+    const double* unit = units.size() > 0 ? units.data() : nullptr;
+    each_entry([&](int j, double entry) {
+      const double slope = std::abs(entry) * (unit != nullptr ? unit[j] : 1);
+      if (slope > largest && is_free(j)) largest = slope;
     });
     return largest;
   }

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "kernels/kernels.hpp"
 #include "support/check.hpp"
 
 namespace soccore::detail {
@@ -38,6 +39,9 @@ void require_countable(const char* name, long long count) {
 
 void copy_dense(const DenseView& from, Matrix& to) {
   to.resize(from.rows, from.cols);
+  if (from.col_step == 1 && to.size() < INT_MAX)
+    return kernels().transpose(from.cols, from.rows, from.data, from.row_step, to.data(),
+                               from.rows);
   for_each_in_strips(from, [&](Eigen::Index i, Eigen::Index j, double entry) { to(i, j) = entry; });
 }
 
