@@ -159,9 +159,8 @@ void Embedding::move(double step) {
   residual_.swap(last_residual_);
   parallel_for(slices_.parts(), [&](int part) {
     const Share share(n_ + m_, part, slices_.parts());
-    point.segment(share.first, share.size()) =
-        last_point_.segment(share.first, share.size()) +
-        (step * shrink) * direction.d.segment(share.first, share.size());
+    kernels().combine(share.size(), 1, last_point_.data() + share.first, step * shrink,
+                      direction.d.data() + share.first, point.data() + share.first);
   });
   slices_.each([&](const ConeSlice& slice) {
     pair_kernels().move(pairs(slice), last_s_.data(), direction.ds.data(), step, shrink);

@@ -72,15 +72,15 @@ void Embedding::predict() {
   parallel_for(parts, [&](int part) {
     const Share x(n_, part, parts);
     const Share z(m_, part, parts);
+    const Kernels& dense = kernels();
     const double* r = residual_.data();
     double* d = affine.d.data();
     double* response = response_.data();
-    const double* s = s_.data();
-    for (int j = x.first; j < x.end; ++j) d[j] = response[j] = -r[j];
-    for (int i = z.first; i < z.end; ++i) {
-      d[n + i] = s[i] - r[n + i];
-      response[n + i] = 2 * s[i] - r[n + i];
-    }
+    const double* s = s_.data() + z.first;
+    const int at = n + z.first;
+    for (double* side : {d, response}) dense.combine(x.size(), -1, r + x.first, 0, nullptr, side + x.first);
+    dense.combine(z.size(), -1, r + at, 1, s, d + at);
+    dense.combine(z.size(), -1, r + at, 2, s, response + at);
     const int cones = std::clamp(cones_.zero + cones_.nonneg, z.first, z.end);
     affine.quotient.segment(z.first, cones - z.first).setConstant(-1);
     affine.quotient.segment(cones, z.end - cones) = -lambda_.segment(cones, z.end - cones);
@@ -157,7 +157,7 @@ void Embedding::write_rhs(const Direction& direction, double* rhs) {
   parallel_for(slices_.parts(), [&](int part) {
     const ConeSlice& slice = slices_[part];
     const Share free(n_ + cones_.zero, part, slices_.parts());
-    for (int j = free.first; j < free.end; ++j) rhs[j] = -eta * residual_[j];
+    kernels().combine(free.size(), -eta, residual_.data() + free.first, 0, nullptr, rhs + free.first);
     pair_kernels().write_rhs(pairs(slice), direction.quotient.data(), eta, residual_.data() + n_,
                              rhs + n_);
     write_triples(slice, direction, rhs);

@@ -12,6 +12,9 @@ constexpr int subproblem_iterations = 200;
 /// An error within this factor of its tolerance falls at once or not at all.
 constexpr double near_factor = 100;
 
+/// An iterate is not measured while its error is forecast at over this many times the tolerance.
+constexpr double hopeless_factor = 10;
+
 /// A distant solution looks like a certificate until the error is below its reciprocal, so the
 /// steps go on to this entrywise error, or until they gain no more.
 constexpr double exact_certificate = 1e-13;
@@ -55,6 +58,24 @@ class Progress {
       ray_{gain_factor, 1};
   double last_ = infinity;
   double owed_ = 1;  // what the steps since the last gain should have achieved
+};
+
+/// What the judge would find of an iterate, from what it found of the last one that it refused.
+class Forecast {
+ public:
+  void learn(double error, double estimate, double mu) {
+    error_ = error;
+    estimate_ = estimate;
+    mu_ = last_mu_ = mu;
+  }
+  /// Returns 0, and so asks for a measurement, unless the iterates are falling as they should.
+  double error(double estimate, double mu) {
+    const bool falling = mu < 0.5 * std::exchange(last_mu_, mu);
+    return falling && error_ < infinity ? error_ * std::min(estimate / estimate_, mu / mu_) : 0;
+  }
+
+ private:
+  double error_ = infinity, estimate_ = 1, mu_ = 1, last_mu_ = 0;
 };
 
 }  // namespace
@@ -164,6 +185,7 @@ std::optional<Status> CentralPath::iterate(ConicRun& run, Goal goal) {
   const double tol = run.judge.tol();
   const double enough = run.monitor != nullptr ? exact_certificate : loosest_certificate;
   Progress progress;
+  Forecast forecast;
   double step = 0;
   double least_judged = infinity;
   for (int count = 0;; ++count) {
@@ -174,6 +196,11 @@ std::optional<Status> CentralPath::iterate(ConicRun& run, Goal goal) {
       if (now.residuals.primal <= tol && embedding.now.mu <= feasible_mu)
         judged = feasibility_error(run);
       if (run.judge.passes(judged)) return Status::solved;
+    } else if (const double foreseen = forecast.error(now.solved, embedding.now.mu);
+               !limit && run.judge.passes(now.solved) && foreseen > hopeless_factor * tol) {
+      judged = foreseen;
+      write(embedding.point, run.point);
+      run.judge.defer(run.point, now.solved);
     } else if (offer(run, now)) {
       if (limit) return Status::solved;
       if (scaled.P.entries() > 0 && embedding.is_degenerate()) {
@@ -185,6 +212,7 @@ std::optional<Status> CentralPath::iterate(ConicRun& run, Goal goal) {
       return Status::solved;
     } else if (run.judge.passes(now.solved)) {
       judged = run.point.residuals.worst();
+      forecast.learn(judged, now.solved, embedding.now.mu);
     }
     least_judged = std::min(least_judged, judged);
     const double proof_error = try_certificate(run, now);

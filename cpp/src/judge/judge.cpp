@@ -24,12 +24,15 @@ std::optional<Status> Judge::examine(Candidate& point, double estimate) {
     conditions_.measure(point);
     return examine_measured(point);
   }
-  if (estimate < least_estimate_) {
-    least_estimate_ = estimate;
-    hopeful_ = point;
-    owed_ = true;
-  }
+  defer(point, estimate);
   return std::nullopt;
+}
+
+void Judge::defer(const Candidate& point, double estimate) {
+  if (!(estimate < least_estimate_)) return;
+  least_estimate_ = estimate;
+  hopeful_ = point;
+  owed_ = true;
 }
 
 std::optional<Status> Judge::examine_measured(const Candidate& point) {

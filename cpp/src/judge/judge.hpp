@@ -37,7 +37,9 @@ class Judge {
   /// Measures the point, keeps it if it is the best, and returns `solved` if it passes. A method
   /// with a cheap `estimate` of the error saves the measurement while that is above tol.
   std::optional<Status> examine(Candidate& point, double estimate = 0);
-  /// The same for a point whose residuals are filled in already.
+  /// Leaves a point unmeasured, and keeps it for the end if its estimate is the least.
+  void defer(const Candidate& point, double estimate);
+  /// examine() for a point whose residuals are filled in already.
   std::optional<Status> examine_measured(const Candidate& point);
 
   /// Makes a certificate the answer, and returns its status, if its entrywise error allows that.

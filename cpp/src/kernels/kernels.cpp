@@ -29,7 +29,7 @@ inline void add_columns(int m, const double* a, long lda, const double* weights,
 template <int Count>
 inline void dot_columns(int m, double alpha, const double* a, long lda, const double* x,
                         double* y) {
-  Pack total[Count] = {};
+  Pack total[Count + Count % 2] = {};
   int i = 0;
   for (; i + lanes <= m; i += lanes) {
     const Pack part = load(x + i);
@@ -39,7 +39,11 @@ inline void dot_columns(int m, double alpha, const double* a, long lda, const do
     const Pack part = load_first(x + i, m - i);
     for (int j = 0; j < Count; ++j) total[j] += part * load_first(a + j * lda + i, m - i);
   }
-  for (int j = 0; j < Count; ++j) y[j] += alpha * sum(total[j]);
+  for (int j = 0; j < Count; j += 2) {
+    const Couple sums = alpha * sum(total[j], total[j + 1]);
+    y[j] += sums[0];
+    if (j + 1 < Count) y[j + 1] += sums[1];
+  }
 }
 
 double dot(int n, const double* x, const double* y) {
@@ -54,8 +58,42 @@ double dot(int n, const double* x, const double* y) {
 
 void axpy(int n, double alpha, const double* x, double* y) { add_columns<1>(n, x, 0, &alpha, y); }
 
-inline void gemv(int m, int n, double alpha, const double* a, long lda, const double* x,
-                 double* y) {
+void combine(int n, double alpha, const double* x, double beta, const double* y, double* out) {
+  if (y == nullptr) return for_rows(0, n, [=](auto rows) { rows.put(out, alpha * rows.get(x)); });
+  for_rows(0, n, [=](auto rows) { rows.put(out, alpha * rows.get(x) + beta * rows.get(y)); });
+}
+
+/// Up to this many rows stay in registers over all the columns.
+constexpr int short_packs = 6;
+
+template <int Packs>
+void short_gemv(int m, int n, double alpha, const double* a, long lda, const double* x, double* y) {
+  // Few packs need several sums each, or every addition would wait for the last.
+  constexpr int ways = Packs > 3 ? 1 : Packs > 1 ? 2 : 4;
+  const int last = m - (Packs - 1) * lanes;
+  Pack total[ways][Packs] = {};
+  const auto add = [&](long j, Pack* sums) {
+    for (long i = 0; i + 1 < Packs; ++i) sums[i] += x[j] * load(a + j * lda + i * lanes);
+    sums[Packs - 1] += x[j] * load_first(a + j * lda + (m - last), last);
+  };
+  int j = 0;
+  for (; j + ways <= n; j += ways) {
+    for (int way = 0; way < ways; ++way) add(j + way, total[way]);
+  }
+  for (; j < n; ++j) add(j, total[0]);
+  for (long i = 0; i < Packs; ++i) {
+    for (int way = 1; way < ways; ++way) total[0][i] += total[way][i];
+    const int left = i + 1 < Packs ? lanes : last;
+    store_first(y + i * lanes, load_first(y + i * lanes, left) + alpha * total[0][i], left);
+  }
+}
+
+void gemv(int m, int n, double alpha, const double* a, long lda, const double* x, double* y) {
+  if (m > 0 && m <= short_packs * lanes) {
+    return with_width((m + lanes - 1) / lanes, [&](auto packs) {
+      if constexpr (packs <= short_packs) short_gemv<packs>(m, n, alpha, a, lda, x, y);
+    });
+  }
   for (int j = 0; j < n; j += 4) {
     double weights[4];
     const int count = smaller(4, n - j);
@@ -346,7 +384,7 @@ void transpose(int m, int n, const double* a, long lda, double* b, long ldb) {
 #define SOCCORE_TABLE_OF(level)                                                 \
   extern const Kernels level##_kernels;                                         \
   const Kernels level##_kernels = {                                             \
-      #level,       dot,     axpy,     gemv,         gemv_transposed,  product, \
+      #level,       dot,     axpy, combine,     gemv,         gemv_transposed,  product, \
       factor_panel, forward, backward, forward_each, eliminate_narrow, transpose}
 #define SOCCORE_TABLE(level) SOCCORE_TABLE_OF(level)
 SOCCORE_TABLE(SOCCORE_LEVEL);

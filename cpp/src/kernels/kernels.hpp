@@ -66,6 +66,8 @@ struct Kernels {
   double (*dot)(int n, const double* x, const double* y);
   /// y += alpha·x
   void (*axpy)(int n, double alpha, const double* x, double* y);
+  /// out = alpha·x + beta·y, where a null y stands for zero.
+  void (*combine)(int n, double alpha, const double* x, double beta, const double* y, double* out);
   /// y += alpha·A·x
   void (*gemv)(int m, int n, double alpha, const double* a, long lda, const double* x, double* y);
   /// y += alpha·Aᵀx

@@ -45,7 +45,15 @@ using Indices = int __attribute__((vector_size(4 * lanes)));
 template <int... K>
 inline bool counts_up(const int* numbers, int from, std::integer_sequence<int, K...>) {
   const Indices expected = from + Indices{K...};
-  return __builtin_memcmp(numbers, &expected, sizeof expected) == 0;
+  Indices given;
+  __builtin_memcpy(&given, numbers, sizeof given);
+#if defined(__AVX512F__)
+  const auto wrong = reinterpret_cast<__m256i>(given ^ expected);
+  return _mm256_testz_si256(wrong, wrong) != 0;
+#else
+  const Indices wrong = given ^ expected;
+  return (wrong[K] | ...) == 0;
+#endif
 }
 
 /// Calls pass(row, each) for the places of the rows. each(visit) calls visit(entry, column) along

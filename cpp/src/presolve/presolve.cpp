@@ -1,5 +1,6 @@
 #include "presolve/presolve.hpp"
 
+#include "presolve/prospects.hpp"
 #include "presolve/reducer.hpp"
 
 namespace soccore::detail {

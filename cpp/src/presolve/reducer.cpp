@@ -4,13 +4,11 @@
 #include <utility>
 
 #include "cones/blocks.hpp"
+#include "presolve/prospects.hpp"
 #include "support/monitor.hpp"
 
 namespace soccore::detail {
 namespace {
-
-/// In an iteration, a row or a column costs about as much as this many entries.
-constexpr double line_cost = 8;
 
 /// A second problem has a set-up of its own, which a smaller saving does not repay.
 constexpr double least_saving = 0.05;
@@ -22,18 +20,10 @@ constexpr double least_sweep_saving = 0.01;
 constexpr int most_reads = 100;
 constexpr int reads_between_polls = 1 << 20;
 
-/// Entries are numbered with ints, and their lists have room to grow.
-constexpr Eigen::Index most_entries = 1 << 26;
-
 /// A row that is violated by less than this share of its terms holds.
 constexpr double harmless_violation = 1e-10;
 
 }  // namespace
-
-bool may_repay(const ConicProblem& problem) {
-  // One factorisation solves a problem that has only equalities.
-  return problem.b.size() > problem.cones.zero && problem.A.nonZeros() < most_entries;
-}
 
 Reducer::Reducer(const ConicProblem& problem, const std::vector<int>& zeros)
     : problem_(problem),
@@ -74,7 +64,7 @@ Reducer::Reducer(const ConicProblem& problem, const std::vector<int>& zeros)
   for (int k = 0; k < cones.nonsymmetric(); ++k) add_cone(3, Kind::triple, Kind::triple);
 }
 
-double Reducer::size() const { return line_cost * lines_ + A_.entries(); }
+double Reducer::size() const { return problem_size(lines_, A_.entries()); }
 
 bool Reducer::goes_on() {
   if (A_.work() > polled_at_ + reads_between_polls) {

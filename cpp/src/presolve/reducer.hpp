@@ -11,9 +11,6 @@
 
 namespace soccore::detail {
 
-/// Whether the problem's pattern makes an attempt worth its time.
-bool may_repay(const ConicProblem& problem);
-
 /// A number, and the largest of the terms that it was summed from.
 struct Sum {
   /// A sum under this share of its terms is what rounding has left of a zero.
