@@ -66,7 +66,10 @@ template <class Pass>
     const long first = given.start[i];
     const long end = given.start[i + 1];
     const long length = end - first;
-    if (length == 1 && i + lanes <= given.end && given.start[i + lanes] == first + lanes &&
+    if (length == 0 && i + lanes <= given.end && given.start[i + lanes] == first) {
+      pass(Adjacent{i}, [](const auto&) {});
+      i += lanes - 1;
+    } else if (length == 1 && i + lanes <= given.end && given.start[i + lanes] == first + lanes &&
         column[first + lanes - 1] == column[first] + lanes - 1 &&
         counts_up(given.start + i, first, every_lane) &&
         counts_up(column + first, column[first], every_lane)) {

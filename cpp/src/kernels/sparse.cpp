@@ -11,9 +11,12 @@ template <class Visit>
   height <= block_width ? with_width(height, visit) : visit(height);
 }
 
-int factor_columns(const SparseFactor& given, int s, int end, Pivots& given_rule) {
+int factor_columns(const SparseFactor& given, int s, int end, Pivots& rule) {
   const SparseFactor factor = given;
-  Pivots rule = given_rule;
+  // Nearly every pivot passes as it is, and these say so sooner than the rule.
+  const double sign[] = {1, -1};
+  const double least[] = {rule.limits[0].tiny + rule.limits[0].floor, rule.limits[1].tiny + rule.limits[1].floor};
+  int negatives = 0;
   double* values = factor.values;
   do {
     const Supernode node = factor.nodes[s];
@@ -21,7 +24,14 @@ int factor_columns(const SparseFactor& given, int s, int end, Pivots& given_rule
       double* column = values + node.values;
       const int* slots = factor.push_slots + node.pushes;
       for (int j = node.first; j < node.first + node.run; ++j, column += height) {
-        const double scale = column[0] = 1 / accept_pivot(column[0], factor.signs[j], rule);
+        const int negative = factor.signs[j] < 0;
+        double pivot = column[0];
+        if (__builtin_expect(pivot * sign[negative] > least[negative], 1)) {
+          negatives += negative;
+        } else {
+          pivot = accept_pivot(pivot, factor.signs[j], rule);
+        }
+        const double scale = column[0] = 1 / pivot;
         double scaled[most_pushed_rows];
 #pragma GCC unroll 8
         for (int a = 0; a < height - 1; ++a) {
@@ -36,7 +46,7 @@ int factor_columns(const SparseFactor& given, int s, int end, Pivots& given_rule
     s += node.run;
   } while (s < end && factor.nodes[s].width == 1 && factor.nodes[s].pushes >= 0 &&
            factor.pull_start[s] == factor.pull_start[s + 1]);
-  given_rule = rule;
+  rule.negative += negatives;
   return s;
 }
 

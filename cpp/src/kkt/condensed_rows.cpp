@@ -12,6 +12,13 @@ CondensedRows::CondensedRows(const KktData& data, int parts, bool condense)
       rows_(A_, data.cones.zero, data.cones.zero + (condense ? data.cones.nonneg : 0), parts),
       diagonal_(A_.cols) {
   const Cones& cones = data.cones;
+  curved_diagonal_.reserve(std::min(P_.rows, P_.entries()));
+  for (int i = 0; i < P_.rows && P_.entries() > 0; ++i) {
+    int k = P_.start[i];
+    while (k < P_.start[i + 1] && P_.column[k] < i) ++k;
+    if (k > P_.start[i]) curved_rows_.emplace_back() = {i, k - P_.start[i]};
+    if (k < P_.start[i + 1] && P_.column[k] == i) curved_diagonal_.emplace_back(i, k);
+  }
   kept_rows.reserve(cones.zero + cones.nonneg);
   for (int i = 0; i < cones.zero + cones.nonneg; ++i) {
     if (!condense || i < cones.zero || A_.length(i) > ShortRows::most_entries)
@@ -58,10 +65,8 @@ CondensedRows::CondensedRows(const KktData& data, int parts, bool condense)
 }
 
 void CondensedRows::list_entries(EntryList& list) const {
-  for (int i = 0; i < P_.rows; ++i) {
-    for (int k = P_.start[i]; k < P_.start[i + 1] && P_.column[k] < i; ++k)
-      list.add(i, P_.column[k]);
-  }
+  for (const CurvedRow& row : curved_rows_)
+    list.add_row(row.index, P_.column.data() + P_.start[row.index], row.before);
   rows_.list_entries(list);
   for (const Cone& cone : cones_) {
     const int first = A_.start[cone.offset];
@@ -74,14 +79,13 @@ void CondensedRows::list_entries(EntryList& list) const {
 }
 
 const int* CondensedRows::add_curvature(const int* slot, double* values) {
-  const int* column = P_.column.data();
   const double* entry = P_.value.data();
-  for (int i = 0; i < P_.rows && P_.entries() > 0; ++i) {
-    const int end = P_.start[i + 1];
-    int k = P_.start[i];
-    for (; k < end && column[k] < i; ++k) values[*slot++] = entry[k];
-    if (k < end && column[k] == i) diagonal_[i] += entry[k];
+  for (const CurvedRow& row : curved_rows_) {
+    const double* from = entry + P_.start[row.index];
+    for (int k = 0; k < row.before; ++k) values[*slot++] = from[k];
   }
+  double* diagonal = diagonal_.data();
+  for (const auto& [j, k] : curved_diagonal_) diagonal[j] += entry[k];
   return slot;
 }
 

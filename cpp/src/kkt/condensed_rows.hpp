@@ -41,6 +41,12 @@ class CondensedRows {
     int entry;  // in A
   };
 
+  /// A row of P, with the number of its entries before the diagonal.
+  struct CurvedRow {
+    int index;
+    int before;
+  };
+
   const int* add_curvature(const int* slot, double* values);
   void add_cones(const int* slot, double* values);
   void apply_inverse(int part, double sign, const double* v, double* out);
@@ -49,6 +55,8 @@ class CondensedRows {
   const RowMatrix& A_;
   const ConeOperator* H_ = nullptr;
   int parts_;
+  std::vector<CurvedRow> curved_rows_;
+  std::vector<std::pair<int, int>> curved_diagonal_;  // each row, and its entry in P
   ShortRows rows_;
   std::vector<Cone> cones_;
   ConeSlices slices_;
