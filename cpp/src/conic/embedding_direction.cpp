@@ -78,7 +78,8 @@ void Embedding::predict() {
     double* response = response_.data();
     const double* s = s_.data() + z.first;
     const int at = n + z.first;
-    for (double* side : {d, response}) dense.combine(x.size(), -1, r + x.first, 0, nullptr, side + x.first);
+    for (double* side : {d, response})
+      dense.combine(x.size(), -1, r + x.first, 0, nullptr, side + x.first);
     dense.combine(z.size(), -1, r + at, 1, s, d + at);
     dense.combine(z.size(), -1, r + at, 2, s, response + at);
     const int cones = std::clamp(cones_.zero + cones_.nonneg, z.first, z.end);
@@ -157,7 +158,8 @@ void Embedding::write_rhs(const Direction& direction, double* rhs) {
   parallel_for(slices_.parts(), [&](int part) {
     const ConeSlice& slice = slices_[part];
     const Share free(n_ + cones_.zero, part, slices_.parts());
-    kernels().combine(free.size(), -eta, residual_.data() + free.first, 0, nullptr, rhs + free.first);
+    kernels().combine(free.size(), -eta, residual_.data() + free.first, 0, nullptr,
+                      rhs + free.first);
     pair_kernels().write_rhs(pairs(slice), direction.quotient.data(), eta, residual_.data() + n_,
                              rhs + n_);
     write_triples(slice, direction, rhs);

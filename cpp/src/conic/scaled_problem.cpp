@@ -183,7 +183,7 @@ bool ScaledProblem::load(const ConicProblem& problem, bool matrices_changed, int
     pattern_changed = !(cones == problem.cones);
     cones = problem.cones;
     pattern_changed |= problem.b.size() > 0 ? A.assign(problem.A) : A.assign(Matrix(0, n));
-    pattern_changed |= P.assign_symmetric(problem.P, n);
+    pattern_changed |= P.assign_symmetric_filled(problem.P, n);
     user_A = A.value;
     user_P = P.value;
     if (problem.maximize)

@@ -381,11 +381,12 @@ void transpose(int m, int n, const double* a, long lda, double* b, long ldb) {
 
 }  // namespace
 
-#define SOCCORE_TABLE_OF(level)                                                 \
-  extern const Kernels level##_kernels;                                         \
-  const Kernels level##_kernels = {                                             \
-      #level,       dot,     axpy, combine,     gemv,         gemv_transposed,  product, \
-      factor_panel, forward, backward, forward_each, eliminate_narrow, transpose}
+#define SOCCORE_TABLE_OF(level)                                                  \
+  extern const Kernels level##_kernels;                                          \
+  const Kernels level##_kernels = {                                              \
+      #level,   dot,          axpy,    combine,  gemv,         gemv_transposed,  \
+      product,  factor_panel, forward, backward, forward_each, eliminate_narrow, \
+      transpose}
 #define SOCCORE_TABLE(level) SOCCORE_TABLE_OF(level)
 SOCCORE_TABLE(SOCCORE_LEVEL);
 

@@ -30,6 +30,21 @@ struct Adjacent {
   void put_largest(double* v, Pack values) const { put(v, values); }
 };
 
+/// Up to `lanes` distinct entries. The last fills the spare lanes.
+struct Scattered {
+  const int* at;
+  int count = lanes;
+
+  Pack get(const double* v) const {
+    double entries[lanes];
+    for (int k = 0; k < lanes; ++k) entries[k] = v[at[smaller(k, count - 1)]];
+    return pack_of(entries);
+  }
+  void put(double* v, Pack values) const {
+    for (int k = 0; k < count; ++k) v[at[k]] = values[k];
+  }
+};
+
 /// One entry in every lane.
 struct Spread {
   long at;
@@ -70,9 +85,9 @@ template <class Pass>
       pass(Adjacent{i}, [](const auto&) {});
       i += lanes - 1;
     } else if (length == 1 && i + lanes <= given.end && given.start[i + lanes] == first + lanes &&
-        column[first + lanes - 1] == column[first] + lanes - 1 &&
-        counts_up(given.start + i, first, every_lane) &&
-        counts_up(column + first, column[first], every_lane)) {
+               column[first + lanes - 1] == column[first] + lanes - 1 &&
+               counts_up(given.start + i, first, every_lane) &&
+               counts_up(column + first, column[first], every_lane)) {
       pass(Adjacent{i},
            [&](const auto& visit) { visit(load(value + first), Adjacent{column[first]}); });
       i += lanes - 1;
@@ -83,6 +98,13 @@ template <class Pass>
         for (; k + lanes <= length; k += lanes) visit(load(value + first + k), Adjacent{from + k});
         if (const int left = length - k; left > 0)
           visit(load_first(value + first + k, left), Adjacent{from + k, left});
+      });
+    } else if (length >= 3L * lanes) {
+      pass(Spread{i}, [&](const auto& visit) {
+        long k = first;
+        for (; k + lanes <= end; k += lanes) visit(load(value + k), Scattered{column + k});
+        if (const int left = end - k; left > 0)
+          visit(load_first(value + k, left), Scattered{column + k, left});
       });
     } else {
       pass(OneEntry{i}, [&](const auto& visit) {

@@ -1,5 +1,6 @@
 #include "kernels/sparse.hpp"
 
+#include "kernels/bit_ordering.hpp"
 #include "kernels/substitution.hpp"
 
 namespace soccore::detail {
@@ -15,7 +16,8 @@ int factor_columns(const SparseFactor& given, int s, int end, Pivots& rule) {
   const SparseFactor factor = given;
   // Nearly every pivot passes as it is, and these say so sooner than the rule.
   const double sign[] = {1, -1};
-  const double least[] = {rule.limits[0].tiny + rule.limits[0].floor, rule.limits[1].tiny + rule.limits[1].floor};
+  const double least[] = {rule.limits[0].tiny + rule.limits[0].floor,
+                          rule.limits[1].tiny + rule.limits[1].floor};
   int negatives = 0;
   double* values = factor.values;
   do {
@@ -293,9 +295,10 @@ void backward(const SparseFactor& factor, int first, int end, int sides, double*
 
 }  // namespace
 
-#define SOCCORE_TABLE_OF(level)                      \
-  extern const SparseKernels level##_sparse_kernels; \
-  const SparseKernels level##_sparse_kernels = {factor_columns, push_panel, forward, backward}
+#define SOCCORE_TABLE_OF(level)                                                                  \
+  extern const SparseKernels level##_sparse_kernels;                                             \
+  const SparseKernels level##_sparse_kernels = {order_bits, factor_columns, push_panel, forward, \
+                                                backward}
 #define SOCCORE_TABLE(level) SOCCORE_TABLE_OF(level)
 SOCCORE_TABLE(SOCCORE_LEVEL);
 

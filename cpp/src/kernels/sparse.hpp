@@ -37,7 +37,14 @@ struct SparseFactor {
 /// The room that a solve needs for supernodes up to this height.
 static inline long sparse_solve_room(long height) { return 2 * (height + 16); }
 
+using BitWord = unsigned long long;
+inline constexpr int most_bit_vertices = 512;
+static inline long bit_words(long vertices) { return (vertices + 63) / 64; }
+
 struct SparseKernels {
+  /// An order of elimination for n ≤ most_bit_vertices. `rows` has bit_words(n) words for each
+  /// vertex, with a bit for each neighbour, and is spoilt.
+  void (*order_bits)(int n, BitWord* rows, int* order);
   /// Factors the run at `first`, and those after it that have nothing to pull, while they consist
   /// of single columns that push. Returns the supernode at which it stopped, at most `end`.
   int (*factor_columns)(const SparseFactor& factor, int first, int end, Pivots& rule);

@@ -17,6 +17,12 @@ inline double product_error(double a, double b, double product) {
   return __builtin_fma(a, b, -product);
 }
 
+#if defined(__AVX2__)
+inline Couple product_error(Couple a, Couple b, Couple product) {
+  return _mm_fmsub_pd(a, b, product);
+}
+#endif
+
 inline Pack product_error(Pack a, Pack b, Pack product) {
 #if defined(__AVX512F__)
   return _mm512_fmsub_pd(a, b, product);
@@ -65,7 +71,8 @@ inline Pair<T> operator-(Pair<T> a, Pair<T> b) {
 
 template <class T>
 inline Pair<T> tidy(Pair<T> a) {
-  return exact_sum(a.high, a.low);
+  const T total = a.high + a.low;
+  return {total, a.low - (total - a.high)};
 }
 
 using Scalar = Pair<double>;
@@ -139,17 +146,12 @@ void subtract_product(int m, int n, WideArray a, long lda, const Wide* w, const 
   }
 }
 
+/// total − Σ a[i]·x[rows[i]], over whole packs.
 inline Scalar subtract_dot(Scalar total, int m, WideArray a, const int* rows, WideArray x) {
-  int i = 0;
-  if (m >= 2 * lanes) {
-    Pair<Pack> parts{};
-    for (; i + lanes <= m; i += lanes) {
-      parts = parts - Pair<Pack>{load(a.high + i), load(a.low + i)} * gather(x, rows + i);
-    }
-    for (int k = 0; k < lanes; ++k) total = total - Scalar{-parts.high[k], -parts.low[k]};
-  }
-  // The nearest row was computed last, so it comes last here too.
-  for (int k = m - 1; k >= i; --k) total = total - at(a, k) * at(x, rows[k]);
+  Pair<Pack> parts{};
+  for (int i = 0; i < m; i += lanes)
+    parts = parts - Pair<Pack>{load(a.high + i), load(a.low + i)} * gather(x, rows + i);
+  for (int k = 0; k < lanes; ++k) total = total - Scalar{-parts.high[k], -parts.low[k]};
   return total;
 }
 
@@ -167,26 +169,48 @@ void push_column(const SparseFactor& factor, double* low, const Supernode& node)
   }
 }
 
-void solve(const SparseFactor& factor, double* low, int count, WideArray x) {
-  // Calls visit(its row, the rows under it, how many, its entries from the diagonal down).
+/// One side is a double in each row, and two are a Couple.
+template <class T>
+void solve_sides(const SparseFactor& factor, double* low, int count, WideArray x) {
+  constexpr long sides = std::is_same_v<T, double> ? 1 : 2;
+  const auto get = [x](long row) {
+    Pair<T> value;
+    __builtin_memcpy(&value.high, x.high + sides * row, sizeof(T));
+    __builtin_memcpy(&value.low, x.low + sides * row, sizeof(T));
+    return value;
+  };
+  const auto set = [x](long row, Pair<T> value) {
+    __builtin_memcpy(x.high + sides * row, &value.high, sizeof(T));
+    __builtin_memcpy(x.low + sides * row, &value.low, sizeof(T));
+  };
+  const auto entry = [](WideArray column, long k) {
+    return Pair<T>{column.high[k] - T{}, column.low[k] - T{}};
+  };
+  // Calls visit(its row, the rows under it, how many, its entries under the diagonal).
   const auto with_column = [&](const Supernode& node, long j, const auto& visit) {
-    const long diagonal = node.values + j * node.height + j;
+    const long under = node.values + j * node.height + j + 1;
     visit(node.first + j, factor.rows + node.rows + j + 1, node.height - j - 1,
-          WideArray{factor.values + diagonal, low + diagonal});
+          WideArray{factor.values + under, low + under});
   };
-  const auto forward = [x](long own, const int* rows, int below, WideArray column) {
-    const Wide head = wide(at(x, own));
-    put(x, own, scalar(head) * at(column, 0));
-    if (below >= lanes)
-      return subtract_product(below, 1, {column.high + 1, column.low + 1}, 0, &head, rows, x);
-    for (int k = 0; k < below; ++k) {
-      const Scalar rest = at(x, rows[k]) - at(column, k + 1) * scalar(head);
-      x.high[rows[k]] = rest.high;
-      x.low[rows[k]] = rest.low;
+  const auto forward = [&](long own, const int* rows, int below, WideArray column) {
+    const Pair<T> head = tidy(get(own));
+    set(own, head * entry(column, -1));
+    if constexpr (sides == 1) {
+      const Wide weight{head.high, head.low};
+      if (below >= 2 * lanes) return subtract_product(below, 1, column, 0, &weight, rows, x);
     }
+    for (int k = 0; k < below; ++k) set(rows[k], get(rows[k]) - entry(column, k) * head);
   };
-  const auto backward = [x](long own, const int* rows, int below, WideArray column) {
-    put(x, own, subtract_dot(at(x, own), below, {column.high + 1, column.low + 1}, rows, x));
+  const auto backward = [&](long own, const int* rows, int below, WideArray column) {
+    Pair<T> total = get(own);
+    int done = 0;
+    if constexpr (sides == 1) {
+      done = below >= 2 * lanes ? below / lanes * lanes : 0;
+      if (done > 0) total = subtract_dot(total, done, column, rows, x);
+    }
+    // The nearest row was computed last, so it comes last here too.
+    for (int k = below - 1; k >= done; --k) total = total - entry(column, k) * get(rows[k]);
+    set(own, tidy(total));
   };
   for (const Supernode* node = factor.nodes; node < factor.nodes + count; ++node) {
     for (int j = 0; j < node->width; ++j) with_column(*node, j, forward);
@@ -194,6 +218,12 @@ void solve(const SparseFactor& factor, double* low, int count, WideArray x) {
   for (int s = count - 1; s >= 0; --s) {
     for (int j = factor.nodes[s].width - 1; j >= 0; --j) with_column(factor.nodes[s], j, backward);
   }
+}
+
+[[gnu::flatten]] void solve(const SparseFactor& factor, double* low, int count, int sides,
+                            WideArray x) {
+  sides == 1 ? solve_sides<double>(factor, low, count, x)
+             : solve_sides<Couple>(factor, low, count, x);
 }
 
 }  // namespace

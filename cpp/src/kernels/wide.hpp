@@ -28,8 +28,8 @@ struct WideKernels {
   /// Factors a single column that pushes, whose pivot has been accepted. `low` holds the low parts
   /// of the factor's values.
   void (*push_column)(const SparseFactor& factor, double* low, const Supernode& node);
-  /// Solves in place with all `count` supernodes of a factor.
-  void (*solve)(const SparseFactor& factor, double* low, int count, WideArray x);
+  /// Solves in place with all `count` supernodes of a factor, for one or two sides.
+  void (*solve)(const SparseFactor& factor, double* low, int count, int sides, WideArray x);
 };
 
 /// Those of the level that kernels() has.

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <utility>
 
+#include "kernels/sparse.hpp"
 #include "support/monitor.hpp"
 
 namespace soccore::detail {
@@ -44,6 +45,7 @@ class QuotientGraph {
   int stage_of(int v) const { return stage_.empty() ? 0 : stage_[v]; }
   bool is_light(const Graph& graph, int v) const;
   void eliminate_light(const Graph& graph);
+  void eliminate_by_bits();
   void enqueue(int v, int clique);
   void dequeue(int v);
   void compact();
@@ -90,12 +92,13 @@ QuotientGraph::QuotientGraph(const Graph& graph, const std::vector<int>& stage)
     vertex.degree = vertex.length = used_ - vertex.start;
     ++remaining_;
   }
+  order_.reserve(n_);
+  eliminate_light(graph);
+  if (remaining_ == 0) return;
   link_.assign(n_ + 1 + std::min(4096, 64 * std::min(n_, 64) + 1), {n_, n_});
   int hash_size = 1;
   while (hash_size < std::min(n_, 4096)) hash_size *= 2;
   hash_head_.assign(hash_size, -1);
-  order_.reserve(n_);
-  eliminate_light(graph);
 }
 
 /// Whether all of a vertex's neighbours have a higher degree, and on average a far higher one. For
@@ -121,8 +124,9 @@ void QuotientGraph::eliminate_light(const Graph& graph) {
     light.push_back(v);
     seen_[v] = -1;
   }
-  if (light.empty()) return;
   for (const int v : light) emit(v);
+  if (remaining_ <= most_bit_vertices && stage_.empty()) return eliminate_by_bits();
+  if (light.empty()) return;
   for (int v = 0; v < n_; ++v) {
     Vertex& vertex = vertex_[v];
     if (vertex.weight == 0) continue;
@@ -144,6 +148,46 @@ void QuotientGraph::eliminate_light(const Graph& graph) {
       std::for_each_n(lists_.data() + element.start, element.length, count);
     }
   }
+}
+
+/// Ends the elimination, while each variable is one vertex and the elements are light vertices.
+void QuotientGraph::eliminate_by_bits() {
+  const int count = remaining_;
+  const long words = bit_words(count);
+  std::vector<int> names, place(n_, -1);
+  names.reserve(count);
+  for (int v = 0; v < n_; ++v) {
+    if (vertex_[v].weight == 0) continue;
+    place[v] = static_cast<int>(names.size());
+    names.push_back(v);
+  }
+  std::vector<BitWord> rows(count * words, 0);
+  const auto around = [&](int v) {
+    const int* list = lists_.data() + vertex_[v].start;
+    return Graph::Range{list, list + vertex_[v].length};
+  };
+  const auto add = [&](BitWord* row, int v) {
+    const unsigned bit = std::max(place[v], 0);
+    row[bit / 64] |= static_cast<BitWord>(place[v] >= 0) << bit % 64;
+  };
+  for (int k = 0; k < count; ++k) {
+    for (const int other : around(names[k])) add(&rows[k * words], other);
+  }
+  for (const int light : order_) {
+    if (vertex_[light].length <= words) {
+      for (const int v : around(light)) {
+        for (const int other : around(light)) add(&rows[place[v] * words], other);
+      }
+      continue;
+    }
+    BitWord clique[most_bit_vertices / 64] = {};
+    for (const int v : around(light)) add(clique, v);
+    for (const int v : around(light)) {
+      for (long w = 0; w < words; ++w) rows[place[v] * words + w] |= clique[w];
+    }
+  }
+  sparse_kernels().order_bits(count, rows.data(), place.data());
+  for (int k = 0; k < count; ++k) emit(names[place[k]]);
 }
 
 /// Files a variable under its score: the pairs of its neighbours, less those already joined in the

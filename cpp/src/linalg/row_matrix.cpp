@@ -44,6 +44,49 @@ bool is_small_and_full(const RowMatrix& matrix) {
          matrix.entries() == static_cast<long long>(matrix.rows) * matrix.cols;
 }
 
+/// Mirroring one triangle makes a matrix exactly symmetric, and ignores stored zeros that stray
+/// into the other one.
+bool mirrors_upper(const SparseMatrix& matrix) {
+  const auto reaches = [&](bool above, bool nonzero) {
+    for (int j = 0; j < matrix.cols(); ++j) {
+      for (SparseMatrix::InnerIterator it(matrix, j); it; ++it) {
+        if ((above ? it.index() < j : it.index() > j) && (!nonzero || it.value() != 0)) return true;
+      }
+    }
+    return false;
+  };
+  return reaches(true, true) || (reaches(true, false) && !reaches(false, true));
+}
+
+template <class Visit>
+void for_each_mirrored(const SparseMatrix& matrix, bool upper, Visit&& visit) {
+  for (int j = 0; j < matrix.cols(); ++j) {
+    for (SparseMatrix::InnerIterator it(matrix, j); it && !(upper && it.index() > j); ++it) {
+      const int i = it.index();
+      if (i < j && !upper) continue;
+      visit(j, i, it.value());
+      if (i != j) visit(i, j, it.value());
+    }
+  }
+}
+
+/// Gives the matrix every entry of this shape. Returns whether that changed its pattern.
+bool make_full(RowMatrix& matrix, int rows, int cols) {
+  const size_t size = static_cast<size_t>(rows) * cols;
+  if (matrix.rows == rows && matrix.cols == cols && static_cast<size_t>(matrix.entries()) == size)
+    return false;
+  matrix.rows = rows;
+  matrix.cols = cols;
+  matrix.start.resize(rows + 1);
+  matrix.column.resize(size);
+  matrix.value.resize(size);
+  for (int i = 0; i <= rows; ++i) matrix.start[i] = i * cols;
+  for (int i = 0; i < rows; ++i)
+    std::iota(matrix.column.begin() + matrix.start[i], matrix.column.begin() + matrix.start[i + 1],
+              0);
+  return true;
+}
+
 }  // namespace
 
 bool RowMatrix::assign(const SparseMatrix& matrix) {
@@ -52,17 +95,7 @@ bool RowMatrix::assign(const SparseMatrix& matrix) {
 }
 
 bool RowMatrix::assign(const Matrix& matrix) {
-  const bool changed = rows != matrix.rows() || cols != matrix.cols() || entries() != matrix.size();
-  if (changed) {
-    rows = matrix.rows();
-    cols = matrix.cols();
-    start.resize(rows + 1);
-    column.resize(matrix.size());
-    value.resize(matrix.size());
-    for (int i = 0; i <= rows; ++i) start[i] = i * cols;
-    for (int i = 0; i < rows; ++i)
-      std::iota(&column.data()[start[i]], &column.data()[start[i + 1]], 0);
-  }
+  const bool changed = make_full(*this, matrix.rows(), matrix.cols());
   kernels().transpose(rows, cols, matrix.data(), rows, value.data(), cols);
   return changed;
 }
@@ -72,27 +105,23 @@ bool RowMatrix::assign(const AnyMatrix& matrix) {
 }
 
 bool RowMatrix::assign_symmetric(const SparseMatrix& matrix, int n) {
-  // Mirroring one triangle makes the result exactly symmetric, and ignores stored zeros that
-  // stray into the other one.
-  const auto reaches = [&](bool above, bool nonzero) {
-    for (int j = 0; j < matrix.cols(); ++j) {
-      for (SparseMatrix::InnerIterator it(matrix, j); it; ++it) {
-        if ((above ? it.index() < j : it.index() > j) && (!nonzero || it.value() != 0)) return true;
-      }
-    }
-    return false;
-  };
-  const bool upper = reaches(true, true) || (reaches(true, false) && !reaches(false, true));
-  return gather_rows(*this, n, n, cursor_, [&](auto&& visit) {
-    for (int j = 0; j < matrix.cols(); ++j) {
-      for (SparseMatrix::InnerIterator it(matrix, j); it && !(upper && it.index() > j); ++it) {
-        const int i = it.index();
-        if (i < j && !upper) continue;
-        visit(j, i, it.value());
-        if (i != j) visit(i, j, it.value());
-      }
-    }
-  });
+  const bool upper = mirrors_upper(matrix);
+  return gather_rows(*this, n, n, cursor_,
+                     [&](auto&& visit) { for_each_mirrored(matrix, upper, visit); });
+}
+
+bool RowMatrix::assign_symmetric_filled(const SparseMatrix& matrix, int n) {
+  if (n < shortest_run || matrix.nonZeros() < 0.25 * n * n) return assign_symmetric(matrix, n);
+  const bool upper = mirrors_upper(matrix);
+  cursor_.assign(n + 1, 0);
+  for_each_mirrored(matrix, upper, [&](int, int j, double) { ++cursor_[j]; });
+  if (2 * *std::min_element(cursor_.begin(), cursor_.end() - 1) <= n)
+    return assign_symmetric(matrix, n);
+  const bool changed = make_full(*this, n, n);
+  Eigen::Map<Matrix> full(value.data(), n, n);
+  full.setZero();
+  for_each_mirrored(matrix, upper, [&](int i, int j, double entry) { full(j, i) = entry; });
+  return changed;
 }
 
 void RowMatrix::multiply(const double* x, double* y, int first) const {

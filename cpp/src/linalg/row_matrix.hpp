@@ -27,6 +27,10 @@ class RowMatrix {
   /// Stores both triangles of an n × n matrix given in full, as one triangle, or empty.
   bool assign_symmetric(const SparseMatrix& matrix, int n);
 
+  /// The same, but with its zeros too if each row is over half full. Rows without gaps are quicker,
+  /// and such a matrix has no independent parts that the zeros could join.
+  bool assign_symmetric_filled(const SparseMatrix& matrix, int n);
+
   int length(int row) const { return start[row + 1] - start[row]; }
   int entries() const { return start[rows]; }
   /// Whether a row is long and has no gaps between its columns.

@@ -14,8 +14,7 @@ std::vector<int> WideLdl::analyse(EntryList entries, const std::vector<signed ch
   for (int k = 0; k < n; ++k) signs_[k] = signs[symbolic_.order[k]];
   high_.resize(symbolic_.values);
   low_.resize(symbolic_.values);
-  high_solution_.resize(n);
-  low_solution_.resize(n);
+  low_solution_.resize(2L * n);
   pivots_.resize(n);
   local_.resize(n);
   weights_.resize(symbolic_.tallest);
@@ -97,14 +96,9 @@ Pivots WideLdl::factor(Pivots rule) {
 }
 
 void WideLdl::solve(double* x, int sides) {
-  Eigen::Map<Matrix> given(x, sides, high_solution_.size());
-  for (int r = 0; r < sides; ++r) {
-    high_solution_ = given.row(r);
-    low_solution_.setZero();
-    arithmetic_.solve(view(), low_.data(), static_cast<int>(symbolic_.nodes.size()),
-                      {high_solution_.data(), low_solution_.data()});
-    given.row(r) = high_solution_;
-  }
+  low_solution_.head(sides * signs_.size()).setZero();
+  arithmetic_.solve(view(), low_.data(), static_cast<int>(symbolic_.nodes.size()), sides,
+                    {x, low_solution_.data()});
 }
 
 }  // namespace soccore::detail

@@ -37,7 +37,7 @@ class WideLdl {
   const WideKernels& arithmetic_ = wide_kernels();
   Symbolic symbolic_;
   std::vector<signed char> signs_;
-  Vector high_, low_, high_solution_, low_solution_;
+  Vector high_, low_, low_solution_;
   std::vector<Wide> pivots_, weights_;
   std::vector<int> local_, targets_;
 };
