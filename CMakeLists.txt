@@ -78,7 +78,7 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES
 endif()
 set_source_files_properties(cpp/src/kernels/wide.cpp PROPERTIES COMPILE_OPTIONS -ffp-contract=off)
 # The compiler's own vectors only lengthen the set-up of these short, indexed loops.
-set(indexed_kernels cpp/src/kernels/rows.cpp cpp/src/kernels/sparse.cpp)
+set(indexed_kernels cpp/src/kernels/condensed.cpp cpp/src/kernels/rows.cpp cpp/src/kernels/sparse.cpp)
 set_source_files_properties(${indexed_kernels} PROPERTIES COMPILE_OPTIONS -fno-tree-vectorize)
 foreach(level ${levels})
   add_library(soccore_${level} OBJECT cpp/src/kernels/kernels.cpp cpp/src/kernels/wide.cpp)

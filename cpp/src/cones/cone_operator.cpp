@@ -21,8 +21,8 @@ void TripleBlock::apply(const double* v, double* out) const {
   triple_at(out) = root * half;
 }
 
-void TripleBlock::apply_inverse(double scale, const double* v, double* out) const {
-  const Triple half = scale * (inverse_root * triple_at(v));
+void TripleBlock::apply_inverse(const double* v, double* out) const {
+  const Triple half = inverse_root * triple_at(v);
   triple_at(out) = inverse_root.transpose() * half;
 }
 

@@ -7,19 +7,6 @@
 
 namespace soccore::detail {
 
-/// Writes the block's lower triangle row by row: (0, 0), (1, 0), (1, 1), (2, 0) and so on.
-[[gnu::always_inline]] inline void write_block(const BlockSpectrum& block, const double* axis,
-                                               int size, double* out) {
-  const double mean = 0.5 * (block.upper + block.lower);
-  const double skew = 0.5 * (block.upper - block.lower);
-  *out++ = mean;
-  for (int i = 1; i < size; ++i) {
-    *out++ = skew * axis[i];
-    for (int j = 1; j <= i; ++j) *out++ = (mean - block.rest) * axis[i] * axis[j];
-    out[-1] += block.rest;
-  }
-}
-
 /// The dense block of an exponential or a power cone, as root·rootᵀ. Written out, it would hold its
 /// small eigenvalue only to the rounding of its largest entry.
 struct TripleBlock {
@@ -28,8 +15,8 @@ struct TripleBlock {
 
   /// out = block·v; out may be v.
   void apply(const double* v, double* out) const;
-  /// out = scale·block⁻¹v; out may be v.
-  void apply_inverse(double scale, const double* v, double* out) const;
+  /// out = block⁻¹v; out may be v.
+  void apply_inverse(const double* v, double* out) const;
   /// Writes the lower triangle as write_block() does.
   void write(double* out) const;
   void write_inverse(double* out) const;

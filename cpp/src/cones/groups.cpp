@@ -11,21 +11,19 @@ void ConeGroups::add(int size, int count) {
   indices_.resize(offsets_.size());
 }
 
-void ConeGroups::assign(const Cones& cones, const ConeSlices& slices,
-                        const std::function<bool(int, int)>& wanted) {
+void ConeGroups::assign(const Cones& cones, const ConeSlices& slices) {
   groups_.clear();
   offsets_.clear();
   for (int part = 0; part < slices.parts(); ++part) {
     std::array<int, largest_batched_cone + 1> counts{}, next{};
-    for_each_soc(cones, slices[part], [&](int, int offset, int size) {
-      if (size <= largest_batched_cone && (!wanted || wanted(offset, size))) ++counts[size];
+    for_each_soc(cones, slices[part], [&](int, int, int size) {
+      if (size <= largest_batched_cone) ++counts[size];
     });
     for (int size = 1; size <= largest_batched_cone; ++size) {
       next[size] = offsets_.size();
       if (counts[size] > 0) add(size, counts[size]);
     }
     for_each_soc(cones, slices[part], [&](int index, int offset, int size) {
-      if (wanted && !wanted(offset, size)) return;
       const int place = size <= largest_batched_cone ? next[size]++ : offsets_.size();
       if (size > largest_batched_cone) add(size, 1);
       offsets_[place] = offset;

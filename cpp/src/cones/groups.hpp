@@ -1,7 +1,6 @@
 // The second-order cones of each slice, sorted by size for the kernels that take them side by side.
 #pragma once
 
-#include <functional>
 #include <vector>
 
 #include "cones/slices.hpp"
@@ -11,9 +10,7 @@ namespace soccore::detail {
 
 class ConeGroups {
  public:
-  /// Takes the cones for which wanted(offset, size) holds, or else all.
-  void assign(const Cones& cones, const ConeSlices& slices,
-              const std::function<bool(int, int)>& wanted = {});
+  void assign(const Cones& cones, const ConeSlices& slices);
   /// The rows, cones and frames of a slice. The caller fills in the vectors.
   Pairs pairs(const ConeSlice& slice);
 

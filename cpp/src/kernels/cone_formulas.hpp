@@ -90,6 +90,20 @@ template <class T = double, class Axis, class V, class Out>
   for (int i = 1; i < size; ++i) out[i] = block.rest * v[i] + shift * axis[i];
 }
 
+/// Writes the block's lower triangle row by row: (0, 0), (1, 0), (1, 1), (2, 0) and so on.
+template <class T, class Axis>
+[[gnu::always_inline]] inline void write_block(const Spectrum<T>& block, const Axis& axis, int size,
+                                               T* out) {
+  const T mean = 0.5 * (block.upper + block.lower);
+  const T skew = 0.5 * (block.upper - block.lower);
+  *out++ = mean;
+  for (int i = 1; i < size; ++i) {
+    *out++ = skew * axis[i];
+    for (int j = 1; j <= i; ++j) *out++ = (mean - block.rest) * axis[i] * axis[j];
+    out[-1] += block.rest;
+  }
+}
+
 /// The Nesterov–Todd scaling W of one cone, with Wz = W⁻¹s. It writes the axis. The roots are
 /// those of the two determinants.
 template <class S, class T, class Z, class Axis>

@@ -38,7 +38,6 @@ struct OneCone {
   InPlace<double> edit(double* v) const { return {v + offset}; }
   InPlace<double> fresh(double* v) const { return {v + offset}; }
   void put(double*, InPlace<double>) const {}
-  BlockSpectrum get(const BlockSpectrum* blocks) const { return blocks[index]; }
   void put(BlockSpectrum* blocks, const BlockSpectrum& block) const { blocks[index] = block; }
   double framed(int k) const { return frame[k]; }
   void set_framed(int k, double value) const { frame[k] = value; }

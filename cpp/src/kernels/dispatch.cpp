@@ -2,6 +2,7 @@
 #include <stdexcept>
 #include <string>
 
+#include "kernels/condensed.hpp"
 #include "kernels/kernels.hpp"
 #include "kernels/pairs.hpp"
 #include "kernels/rows.hpp"
@@ -10,21 +11,13 @@
 
 namespace soccore::detail {
 
-extern const Kernels baseline_kernels;
-extern const Kernels avx2_kernels;
-extern const Kernels avx512_kernels;
-extern const WideKernels baseline_wide_kernels;
-extern const WideKernels avx2_wide_kernels;
-extern const WideKernels avx512_wide_kernels;
-extern const PairKernels baseline_pair_kernels;
-extern const PairKernels avx2_pair_kernels;
-extern const PairKernels avx512_pair_kernels;
-extern const RowKernels baseline_row_kernels;
-extern const RowKernels avx2_row_kernels;
-extern const RowKernels avx512_row_kernels;
-extern const SparseKernels baseline_sparse_kernels;
-extern const SparseKernels avx2_sparse_kernels;
-extern const SparseKernels avx512_sparse_kernels;
+#define SOCCORE_DECLARE(Table, name) extern const Table baseline_##name, avx2_##name, avx512_##name
+SOCCORE_DECLARE(Kernels, kernels);
+SOCCORE_DECLARE(CondensedKernels, condensed_kernels);
+SOCCORE_DECLARE(PairKernels, pair_kernels);
+SOCCORE_DECLARE(RowKernels, row_kernels);
+SOCCORE_DECLARE(SparseKernels, sparse_kernels);
+SOCCORE_DECLARE(WideKernels, wide_kernels);
 
 namespace {
 
@@ -62,6 +55,7 @@ const Kernels& kernels() {
 #define SOCCORE_AT_LEVEL(table) baseline_##table
 #endif
 
+const CondensedKernels& condensed_kernels() { return SOCCORE_AT_LEVEL(condensed_kernels); }
 const WideKernels& wide_kernels() { return SOCCORE_AT_LEVEL(wide_kernels); }
 const PairKernels& pair_kernels() { return SOCCORE_AT_LEVEL(pair_kernels); }
 const RowKernels& row_kernels() { return SOCCORE_AT_LEVEL(row_kernels); }

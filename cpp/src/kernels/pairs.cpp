@@ -259,34 +259,12 @@ void move(const Pairs& given, const double* last, const double* ds, double lengt
   });
 }
 
-void frame_inverse(const Pairs& given, const BlockSpectrum* blocks) {
-  const Pairs p = given;
-  for_cones(p, [&](const auto& cone) {
-    const auto inverse = cone.get(blocks).inverse();
-    cone.set_framed(w_upper, inverse.upper);
-    cone.set_framed(w_lower, inverse.lower);
-    cone.set_framed(w_rest, inverse.rest);
-  });
-}
-
-void apply_framed(const Pairs& given, const double* axes, double sign, const double* v,
-                  double* result) {
-  const Pairs p = given;
-  for_cones(p, [&](const auto& cone) {
-    auto out = cone.fresh(result);
-    const auto block = scaling_of(cone);
-    apply_block(decltype(block){sign * block.upper, sign * block.lower, sign * block.rest},
-                cone.get(axes), cone.get(v), cone.size, out);
-    cone.put(result, out);
-  });
-}
-
 }  // namespace
 
-#define SOCCORE_TABLE_OF(level)                  \
-  extern const PairKernels level##_pair_kernels; \
-  const PairKernels level##_pair_kernels = {     \
-      summarise, scale, aim, recentre, write_rhs, measure, move, frame_inverse, apply_framed}
+#define SOCCORE_TABLE_OF(level)                                                \
+  extern const PairKernels level##_pair_kernels;                               \
+  const PairKernels level##_pair_kernels = {summarise, scale,   aim, recentre, \
+                                            write_rhs, measure, move}
 #define SOCCORE_TABLE(level) SOCCORE_TABLE_OF(level)
 SOCCORE_TABLE(SOCCORE_LEVEL);
 

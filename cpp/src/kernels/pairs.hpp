@@ -95,14 +95,6 @@ struct PairKernels {
   /// s = shrink·(last + length·W·ds), with s and z kept inside their cones.
   void (*move)(const Pairs& pairs, const double* last, const double* ds, double length,
                double shrink);
-
-  // These two need only the groups and their frames.
-
-  /// Keeps the inverse of each cone's block in its frame.
-  void (*frame_inverse)(const Pairs& pairs, const BlockSpectrum* blocks);
-  /// out = sign·that inverse·v; out may be v.
-  void (*apply_framed)(const Pairs& pairs, const double* axes, double sign, const double* v,
-                       double* out);
 };
 
 /// The change that recentre() asks of one product.

@@ -54,8 +54,6 @@ struct Spread {
   void put_largest(double* v, Pack parts) const { v[at] = largest_lane(parts); }
 };
 
-using Indices = int __attribute__((vector_size(4 * lanes)));
-
 /// Whether the numbers count up by one.
 template <int... K>
 inline bool counts_up(const int* numbers, int from, std::integer_sequence<int, K...>) {

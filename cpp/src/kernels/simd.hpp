@@ -24,6 +24,8 @@ using Pack = double __attribute__((vector_size(8 * lanes)));
 
 using Couple = double __attribute__((vector_size(16)));
 
+using Indices = int __attribute__((vector_size(4 * lanes)));
+
 constexpr auto every_lane = std::make_integer_sequence<int, lanes>{};
 
 inline int smaller(int a, int b) { return a < b ? a : b; }
@@ -32,6 +34,12 @@ inline Pack load(const double* from) {
   Pack pack;
   __builtin_memcpy(&pack, from, sizeof pack);
   return pack;
+}
+
+inline Pack to_pack(const int* from) {
+  Indices numbers;
+  __builtin_memcpy(&numbers, from, sizeof numbers);
+  return __builtin_convertvector(numbers, Pack);
 }
 
 inline void store(double* to, Pack pack) { __builtin_memcpy(to, &pack, sizeof pack); }

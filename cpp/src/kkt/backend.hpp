@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "cones/cone_operator.hpp"
+#include "kernels/condensed.hpp"
 #include "kernels/kernels.hpp"
 #include "linalg/row_matrix.hpp"
 
@@ -33,12 +34,10 @@ class KktBackend {
   double flops = 0;
 };
 
-/// Cones up to this size are handled as dense blocks, and larger ones as diagonal plus low rank.
-inline constexpr int small_cone = 6;
-
 /// A small cone with at most this many entries is eliminated by hand: enough for a bound on the
 /// norm of differences.
 constexpr int condensed_entries(int size) { return std::max(size + 2, 2 * size - 1); }
+static_assert(condensed_entries(small_cone) == most_cone_terms);
 
 constexpr int triangle(int size) { return size * (size + 1) / 2; }
 

@@ -74,7 +74,7 @@ class BorderedBackend final : public KktBackend {
 BorderedBackend::BorderedBackend(const KktData& data)
     : A_(data.A), cones_(data.cones), n_(data.A.cols), parts_(data.parts), condensed_(data, 1) {
   rows_.swap(condensed_.kept_rows);
-  for (const CondensedRows::Cone& cone : condensed_.kept_cones) {
+  for (const PlacedCone& cone : condensed_.kept_cones) {
     const bool large = cone.size > small_cone;
     for (int row = cone.offset; row < cone.offset + cone.size; ++row) {
       if (large && is_local(A_, row)) {
@@ -178,7 +178,7 @@ void BorderedBackend::add_cones(const ConeOperator& H) {
   }
   LocalRow* local = local_rows_.data();
   int p = 0;
-  for (const CondensedRows::Cone& cone : condensed_.kept_cones) {
+  for (const PlacedCone& cone : condensed_.kept_cones) {
     const double* axis = &H.rows[cone.offset];
     if (cone.size <= small_cone) {
       double block[triangle(small_cone)];

@@ -48,14 +48,14 @@ SparseBackend<Ldl>::SparseBackend(const KktData& data)
       parts_(data.parts),
       condensed_(data, data.parts, !wide) {
   rows_.swap(condensed_.kept_rows);
-  for (const CondensedRows::Cone& cone : condensed_.kept_cones) {
+  for (const PlacedCone& cone : condensed_.kept_cones) {
     for (int i = 0; i < cone.size; ++i) rows_.push_back(cone.offset + i);
   }
   std::vector<signed char> signs(n_, guarded);
   signs.resize(n_ + cones_.zero, -guarded);
   signs.resize(n_ + rows_.size(), -1);
   negatives_ = static_cast<int>(rows_.size());
-  for (const CondensedRows::Cone& cone : condensed_.kept_cones) {
+  for (const PlacedCone& cone : condensed_.kept_cones) {
     if (cone.size <= written_out) continue;
     signs.push_back(1);
     signs.push_back(cone.triple ? 1 : -1);
@@ -91,8 +91,8 @@ void SparseBackend<Ldl>::list_kept_entries(EntryList& list) {
   slot_bounds_[parts_] = list.size();
   int extra = n_ + static_cast<int>(rows_.size());
   int first = extra;
-  for (const CondensedRows::Cone& cone : condensed_.kept_cones) first -= cone.size;
-  for (const CondensedRows::Cone& cone : condensed_.kept_cones) {
+  for (const PlacedCone& cone : condensed_.kept_cones) first -= cone.size;
+  for (const PlacedCone& cone : condensed_.kept_cones) {
     for (int i = first; i < first + cone.size; ++i) {
       if (cone.size <= written_out) {
         for (int j = first; j <= i; ++j) list.add(i, j);
@@ -130,7 +130,7 @@ void SparseBackend<Ldl>::add_kept_rows(const ConeOperator& H, int part, double* 
 template <class Ldl>
 void SparseBackend<Ldl>::add_kept_cones(const ConeOperator& H, double* values) const {
   const int* slot = slots_.data() + slot_bounds_[parts_];
-  for (const CondensedRows::Cone& cone : condensed_.kept_cones) {
+  for (const PlacedCone& cone : condensed_.kept_cones) {
     const double* axis = &H.rows[cone.offset];
     if (cone.size <= written_out) {
       double block[triangle(small_cone)];
