@@ -235,3 +235,15 @@ def test_huge_bounds_stated_as_cones(bound, ball):
     assert result.x == pytest.approx([-0.5, -1], abs=1e-6) and result.iterations < 25
     b[0] = -1.5
     assert sc.solve(sc.ConicProblem([0.5, 2], A, b, cones)).status == "infeasible"
+
+
+@pytest.mark.parametrize("form", [np.asarray, np.triu, np.tril])
+def test_a_nearly_dense_objective_keeps_its_zeros_through_updates(form):
+    rng, n = np.random.default_rng(0), 20
+    c, solver = rng.standard_normal(n), None
+    for share in (0.1, 0.9, 0.2, 0):  # of zeros
+        P = np.triu(rng.uniform(-1, 1, (n, n)) * (rng.random((n, n)) >= share), 1)
+        P += P.T + n * np.eye(n)
+        solver = solver or sc.Solver(sc.ConicProblem(c, P=form(P)))
+        solver.update(P=form(P))
+        assert solver.solve().x == pytest.approx(np.linalg.solve(P, -c), abs=1e-9)

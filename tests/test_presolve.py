@@ -126,6 +126,28 @@ def test_a_ray_comes_back(piece, capfd):
     assert result.status == "unbounded" and conic_promise_holds(problem, result)
 
 
+@pytest.mark.parametrize("lead", ["none", "fixed", "doubletons", "redundant", "linear"])
+def test_a_qp_is_presolved_where_a_rule_has_a_lead(lead, capfd):
+    rng, n = np.random.default_rng(0), 40
+    eye, lower, curvature = np.eye(n), -np.ones(n), np.ones(n)
+    equalities, inequalities = rng.standard_normal((2, n)), np.zeros((0, n))
+    if lead == "fixed":
+        lower[:10] = 1
+    elif lead == "doubletons":
+        equalities = np.r_[equalities, eye[:10] - eye[10:20]]
+    elif lead == "redundant":
+        inequalities = rng.uniform(0, 1 / n, (10, n))
+    elif lead == "linear":
+        curvature[:10] = equalities[:, :10] = 0
+    A = np.r_[equalities, inequalities, eye, -eye]
+    b = np.r_[np.zeros(len(equalities)), np.ones(len(inequalities) + n), -lower]
+    cones = sc.Cones(len(equalities), len(A) - len(equalities))
+    problem = sc.ConicProblem(rng.standard_normal(n), A, b, cones, P=np.diag(curvature))
+    result = sc.solve(problem, verbose=True)
+    assert ("Presolve takes" in capfd.readouterr().out) == (lead != "none")
+    assert result.success and conic_error(problem, result.x, result.z) < 1e-7
+
+
 def test_presolve_can_be_turned_off(capfd):
     duplicate_rows(model := Model(0))
     assert sc.solve(model.problem(), PLAIN, verbose=True).success

@@ -59,6 +59,20 @@ TEST(products_match_eigen_also_when_scattered) {
   }
 }
 
+TEST(transposes_touch_only_their_own_entries) {
+  std::mt19937 generator(5);
+  for (const int m : edge_sizes) {
+    for (const int n : edge_sizes) {
+      const Matrix A = random_matrix(m + 1, n, generator);
+      Matrix B = Matrix::Ones(n + 2, m + 1);
+      Matrix expected = B;
+      expected.topLeftCorner(n, m) = A.topRows(m).transpose();
+      kernels().transpose(m, n, A.data(), m + 1, B.data(), n + 2);
+      CHECK(B == expected);
+    }
+  }
+}
+
 TEST(dense_factors_solve_and_count_negative_pivots) {
   std::mt19937 generator(3);
   for (const int n : {1, 2, 9, 33, 70, 150}) {

@@ -78,6 +78,28 @@ TEST(sparse_factors_with_dense_rows_and_repeated_entries) {
   check_sparse_factor(410, list);
 }
 
+TEST(sparse_factors_of_bands_of_every_width) {
+  for (int band = 2; band <= 36; band += band < 10 ? 1 : 5) {
+    EntryList list;
+    for (int v = 0; v < 90; ++v) {
+      for (int u = std::max(v - band, 0); u < v; ++u) list.add(v, u);
+    }
+    check_sparse_factor(90, list);
+  }
+}
+
+TEST(a_graph_that_needs_no_fill_gets_none_at_any_size) {
+  // Cliques of 6 in a row, each sharing half its vertices with the next.
+  for (const int n : {60, 129, 510, 900}) {
+    EntryList list;
+    for (int v = 0; v < n; ++v) {
+      for (int u = std::max(v / 3 * 3 - 3, 0); u < v; ++u) list.add(v, u);
+    }
+    const soccore::detail::Graph graph(n, list);
+    CHECK(soccore::detail::choose_elimination(graph).entries == n + list.size());
+  }
+}
+
 TEST(a_separator_cuts_a_cube_in_two_by_little_more_than_a_plane) {
   const soccore::detail::Graph graph(8000, mesh(20, 20, 20));
   const std::vector<signed char> side = soccore::detail::find_separator(graph);

@@ -7,6 +7,7 @@
 #include "linalg/row_matrix.hpp"
 #include "linalg/sparse_ldl.hpp"
 #include "support/check.hpp"
+#include "support/monitor.hpp"
 
 namespace soccore {
 namespace detail {
@@ -21,6 +22,7 @@ constexpr double least_diagonal = 1e-14;
 /// This leaves a fifth more.
 constexpr double shift_per_step = 0.7;
 
+/// A sparse analysis takes about as long as this much of n³ does, for each entry.
 constexpr double dense_flops_per_entry = 1500;
 
 /// What arithmetic leaves of an exact value, after cancellation.
@@ -157,6 +159,7 @@ struct ConvexityCheck::State {
         scale[i] = 1 / std::sqrt(diagonal + std::max(relative * diagonal, absolute));
     }
     analyse();
+    poll();
     if (is_dense()) {
       Matrix& lower = dense.matrix().setIdentity();
       below_diagonal(

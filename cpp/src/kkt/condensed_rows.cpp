@@ -65,7 +65,7 @@ void CondensedRows::add(const ConeOperator& H, double shift, const int* slots,
   for (int j = 0; j < A_.cols; ++j) values[diagonal_slots[j]] += diagonal[j];
 }
 
-void CondensedRows::reduce(double* rhs) const {
+void CondensedRows::reduce(double* rhs) {
   rows_.reduce(rhs, rhs + A_.cols);
   cones_.reduce(rhs, rhs + A_.cols);
 }

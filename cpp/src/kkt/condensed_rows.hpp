@@ -23,7 +23,7 @@ class CondensedRows {
            double* values);
 
   /// Moves the condensed rows of a stacked right-hand side into its part for x.
-  void reduce(double* rhs) const;
+  void reduce(double* rhs);
   /// Replaces those rows by their z, once the part for x holds the solution.
   void expand(double* solution) const;
 

@@ -33,6 +33,8 @@ void ShortCones::assign(const std::vector<PlacedCone>& cones) {
     batch.indices[batch.count++] = cone.index;
   }
   store_batches();
+  // A further part needs its own sums, which few terms would not repay.
+  if (columns_.size() > static_cast<size_t>(parts_) * A_.cols) sums_.resize(A_.cols, parts_ - 1);
 }
 
 void ShortCones::store_batches() {
@@ -108,9 +110,15 @@ void ShortCones::apply_inverse(const PlacedCone& cone, const double* v, double* 
   apply_block(H_->blocks[cone.index].inverse(), &H_->rows[cone.offset], v, 1, out);
 }
 
-void ShortCones::reduce(double* x, const double* z) const {
-  if (!batches_.empty())
-    condensed_kernels().reduce(batches_.data(), batches_.data() + batches_.size(), z, x);
+void ShortCones::reduce(double* x, const double* z) {
+  if (batches_.empty() && others_.empty()) return;
+  const int parts = static_cast<int>(sums_.cols()) + 1;
+  parallel_for(parts, [&](int part) {
+    const Share share(batches_.size(), part, parts);
+    condensed_kernels().reduce(batches_.data() + share.first, batches_.data() + share.end, z,
+                               part == 0 ? x : sums_.col(part - 1).setZero().data());
+  });
+  for (int k = 0; k < sums_.cols(); ++k) kernels().axpy(A_.cols, 1, sums_.col(k).data(), x);
   for (const PlacedCone& cone : others_) {
     double weighted[3];
     apply_inverse(cone, z + cone.offset, weighted);

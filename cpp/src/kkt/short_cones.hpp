@@ -27,7 +27,7 @@ class ShortCones {
 
   void list_entries(EntryList& list) const;
   void add(const ConeOperator& H, const int* slot, double* values, double* diagonal);
-  void reduce(double* x, const double* z) const;
+  void reduce(double* x, const double* z);
   void expand(const double* x, double* z) const;
 
  private:
@@ -40,6 +40,7 @@ class ShortCones {
   std::vector<ConeBatch> batches_;  // which point into the next two
   std::vector<int> columns_;
   Vector numbers_;
+  Matrix sums_;                     // what each part but the first adds to x
   std::vector<PlacedCone> others_;  // triples, and cones of one row
 };
 
