@@ -98,11 +98,13 @@ int played_entries(const Graph& graph, const std::vector<int>& order) {
 
 TEST(an_ordering_leaves_a_tree_without_fill) {
   std::mt19937 generator(0);
-  EntryList edges;
-  for (int v = 1; v < 300; ++v) edges.add(v, static_cast<int>(generator() % v));
-  const Graph tree(300, edges);
-  CHECK(played_entries(tree, minimum_fill_order(tree)) == 299);
-  CHECK(played_entries(tree, choose_elimination(tree).order) == 299);
+  for (const int n : {300, 2000}) {
+    EntryList edges;
+    for (int v = 1; v < n; ++v) edges.add(v, static_cast<int>(generator() % v));
+    const Graph tree(n, edges);
+    CHECK(played_entries(tree, minimum_fill_order(tree)) == n - 1);
+    CHECK(played_entries(tree, choose_elimination(tree).order) == n - 1);
+  }
 }
 
 TEST(an_ordering_takes_short_columns_first_and_then_sees_their_fill) {

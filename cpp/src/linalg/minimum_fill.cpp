@@ -106,7 +106,9 @@ QuotientGraph::QuotientGraph(const Graph& graph, const std::vector<int>& stage)
 bool QuotientGraph::is_light(const Graph& graph, int v) const {
   const Vertex& vertex = vertex_[v];
   if (vertex.weight == 0 || stage_of(v) > 0) return false;
-  const bool harmless = vertex.length <= harmless_degree;
+  // A graph with as few edges as a tree may need no fill at all.
+  const bool harmless =
+      vertex.length <= harmless_degree && graph.neighbour.size() >= 2 * vertex_.size();
   long long scanned = 0;
   for (const int other : graph.around(v)) {
     if (graph.degree(other) < graph.degree(v) + !harmless || seen_[other] < 0) return false;
