@@ -235,7 +235,8 @@ std::optional<Status> CentralPath::iterate(ConicRun& run, Goal goal) {
 void CentralPath::offer_fallback(ConicRun& run) const {
   write(embedding.point, run.point);
   run.conditions.measure(run.point);
-  if (run.point.residuals.worst() > std::max(inaccurate_tol, run.judge.tol()))
+  const double error = run.point.residuals.worst();
+  if (error > std::max(inaccurate_tol, run.judge.tol()) && error < infinity)
     run.judge.examine_measured(run.point);
 }
 

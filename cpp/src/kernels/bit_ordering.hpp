@@ -24,7 +24,7 @@ inline int least_key(const int* keys, int n) {
   return key;
 }
 
-void order_bits(int n, BitWord* rows, int* order) {
+inline void order_bits(int n, BitWord* rows, int* order) {
   const long words = bit_words(n);
   int keys[most_bit_vertices], members[most_bit_vertices], degrees[most_bit_vertices];
   BitWord alive[most_bit_vertices / 64] = {};
