@@ -14,10 +14,10 @@ inline constexpr int most_cone_terms = 2 * small_cone - 1;
 struct ConeBatch {
   int count;
   int size;
-  int terms;                          ///< The entries of each cone.
-  signed char rows[most_cone_terms];  ///< The cone's row that each of them is in.
-  int offsets[most_lanes];            ///< Each cone's first row.
-  int indices[most_lanes];            ///< Its index among the cones.
+  int terms;                            ///< The entries of each cone.
+  unsigned char rows[most_cone_terms];  ///< The cone's row that each of them is in.
+  int offsets[most_lanes];              ///< Each cone's first row.
+  int indices[most_lanes];              ///< Its index among the cones.
   /// For each term, the column of each lane.
   const int* columns;
   /// By lanes too: each term's entry, the inverse's three eigenvalues, and the axis.

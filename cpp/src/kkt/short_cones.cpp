@@ -25,7 +25,7 @@ void ShortCones::assign(const std::vector<PlacedCone>& cones) {
       batch.size = cone.size;
       for (int i = 0; i < cone.size; ++i) {
         for (int k = 0; k < A_.length(cone.offset + i); ++k)
-          batch.rows[batch.terms++] = static_cast<signed char>(i);
+          batch.rows[batch.terms++] = static_cast<unsigned char>(i);
       }
     }
     ConeBatch& batch = batches_[found->second];
