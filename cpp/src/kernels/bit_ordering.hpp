@@ -33,10 +33,11 @@ inline void order_bits(int n, BitWord* rows, int* order) {
   const auto score = [&](int v, int degree, int joined) {
     return keys[v] = (degree - joined) * (degree + joined - 1) / 2 * most_bit_vertices + v;
   };
+  int done = 0;
   const auto emit = [&](int v) {
     alive[v / 64] ^= BitWord{1} << v % 64;
     keys[v] = no_key;
-    *order++ = v;
+    order[done++] = v;
   };
   for (int v = 0; v < words * 64; ++v) keys[v] = no_key;
   for (int v = 0; v < n; ++v) {
@@ -47,7 +48,7 @@ inline void order_bits(int n, BitWord* rows, int* order) {
     score(v, degree, 0);
   }
   int nearest = no_key;  // the least key in the newest clique, which wins a tie
-  for (const int* end = order + n; order < end;) {
+  while (done < n) {
     const int least = least_key(keys, n);
     const int pivot = (nearest / most_bit_vertices == least / most_bit_vertices ? nearest : least) %
                       most_bit_vertices;
@@ -66,11 +67,11 @@ inline void order_bits(int n, BitWord* rows, int* order) {
       degrees[k] = degree;
     }
     // A member without neighbours outside the clique goes with the pivot.
-    const int* before = order;
+    const int before = done;
     for (int k = 0; k < count; ++k) {
       if (degrees[k] < count) emit(members[k]);
     }
-    const int gone = static_cast<int>(order - before);
+    const int gone = done - before;
     nearest = no_key;
     for (int k = 0; k < count; ++k) {
       if (degrees[k] < count) continue;
