@@ -61,7 +61,6 @@ double block_step(const double* v, const double* direction, int size) {
   // With v and the direction scaled to length about 1, det(v + t·direction) = at² + 2bt + c.
   const double length = std::max(std::abs(head), reach);
   double b = head / length;
-  for (int i = 1; i < size; ++i) b -= (v[i] / v[0]) * (direction[i] / length);
   const double a = ((head - reach) / length) * ((head + reach) / length);
   const double c = std::max((v[0] - norm) / v[0], 0.0) * (1 + norm / v[0]);
   // b² − ac cancels on a path through the apex. Written with the part of the direction that is
@@ -69,9 +68,12 @@ double block_step(const double* v, const double* direction, int size) {
   double across = 0;
   double slope = 0;
   for (int i = 1; i < size; ++i) {
-    const double part = direction[i] / length - (head / length) * (v[i] / v[0]);
+    const double own = v[i] / v[0];
+    const double change = direction[i] / length;
+    const double part = change - (head / length) * own;
+    b -= own * change;
     across += part * part;
-    slope += part * (v[i] / v[0]);
+    slope += part * own;
   }
   if (across == 0) return head < 0 ? -v[0] / head : infinity;
   const double root = std::sqrt(slope * slope + c * across);

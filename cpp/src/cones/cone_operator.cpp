@@ -96,14 +96,6 @@ void ConeOperator::apply(const Cones& cones, const double* v, double* out) const
   });
 }
 
-void ConeOperator::apply_inverse(const Cones& cones, const double* v, double* out) const {
-  std::fill_n(out, cones.zero, 0.0);
-  for (int i = cones.zero; i < cones.zero + cones.nonneg; ++i) out[i] = v[i] / rows[i];
-  for_each_soc(cones, [&](int index, int offset, auto size) {
-    apply_block(blocks[index].inverse(), &rows[offset], v + offset, size, out + offset);
-  });
-}
-
 SparseMatrix ConeOperator::to_matrix(const Cones& cones) const {
   const int scalars = cones.zero + cones.nonneg;
   double entries = scalars;

@@ -43,8 +43,6 @@ struct ConeOperator {
 
   /// out = H·v; out may be v.
   void apply(const Cones& cones, const double* v, double* out) const;
-  /// out = H⁻¹v on the cones, and 0 on the zero rows; out may be v.
-  void apply_inverse(const Cones& cones, const double* v, double* out) const;
   /// The explicit matrix, with a dense block for each cone.
   SparseMatrix to_matrix(const Cones& cones) const;
 };

@@ -25,6 +25,8 @@ class DenseBackend final : public KktBackend {
     weights_.resize(batch_.cols());
     along_.resize(n_);
     scratch_.resize(A_.rows);
+    inverse_rows_.resize(cones_.zero + cones_.nonneg);
+    inverse_blocks_.resize(cones_.soc.size());
     name = "dense";
     entries = dense_backend_entries(data);
     flops = size * size * size / 3 + (entries - size * size / 2) * n_;
@@ -48,10 +50,11 @@ class DenseBackend final : public KktBackend {
       K(n_ + i, n_ + i) = -H.rows[i];
     }
     batched_ = 0;
-    for (int i = cones_.zero; i < cones_.zero + cones_.nonneg; ++i) add_row(i, 1 / H.rows[i]);
+    for (int i = cones_.zero; i < cones_.zero + cones_.nonneg; ++i)
+      add_row(i, inverse_rows_[i] = 1 / H.rows[i]);
     for_each_soc(cones_, [&](int index, int offset, int size) {
-      if (size == 1) return add_row(offset, 1 / H.blocks[index].upper);
-      add_cone(H.blocks[index].inverse(), offset, size);
+      const BlockSpectrum& inverse = inverse_blocks_[index] = H.blocks[index].inverse();
+      size == 1 ? add_row(offset, inverse.upper) : add_cone(inverse, offset, size);
     });
     flush();
     rule = ldl_.factor(rule);
@@ -63,18 +66,25 @@ class DenseBackend final : public KktBackend {
     for (double* x : {first, second}) {
       if (x == nullptr) continue;
       double* z = x + n_;
-      H_->apply_inverse(cones_, z, scratch_.data());
+      apply_inverse(z, scratch_.data());
       A_.add_transposed(scratch_.data(), x, cones_.zero);
       ldl_.solve(x);
       A_.multiply(x, scratch_.data(), cones_.zero);
       for (int i = cones_.zero; i < A_.rows; ++i) z[i] = scratch_[i] - z[i];
-      std::copy_n(z, cones_.zero, scratch_.data());
-      H_->apply_inverse(cones_, z, z);
-      std::copy_n(scratch_.data(), cones_.zero, z);
+      apply_inverse(z, z);
     }
   }
 
  private:
+  /// out = H⁻¹v on all but the zero rows; out may be v.
+  void apply_inverse(const double* v, double* out) const {
+    for (int i = cones_.zero; i < cones_.zero + cones_.nonneg; ++i)
+      out[i] = inverse_rows_[i] * v[i];
+    for_each_soc(cones_, [&](int index, int offset, auto size) {
+      apply_block(inverse_blocks_[index], &H_->rows[offset], v + offset, size, out + offset);
+    });
+  }
+
   void flush() {
     Matrix& K = ldl_.matrix();
     multiply_large({n_, n_, batched_, 1, batch_.data(), n_, batch_.data(), n_, weights_.data(),
@@ -157,7 +167,8 @@ class DenseBackend final : public KktBackend {
   DenseLdl ldl_;
   Matrix batch_;
   int batched_ = 0;
-  Vector weights_, along_, scratch_;
+  Vector weights_, along_, scratch_, inverse_rows_;
+  std::vector<BlockSpectrum> inverse_blocks_;
 };
 
 }  // namespace

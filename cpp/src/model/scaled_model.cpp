@@ -93,7 +93,11 @@ void ScaledModel::linearise(const ModelPoint& point) {
       const int length = from.length(row.index);
       const double* entry = from.value.data() + from.start[row.index];
       std::copy_n(from.column.data() + from.start[row.index], length, column);
-      for (int k = 0; k < length; ++k) value[k] = row.scale * entry[k];
+      if (length >= shortest_run) {
+        kernels().combine(length, row.scale, entry, 0, nullptr, value);
+      } else {
+        for (int k = 0; k < length; ++k) value[k] = row.scale * entry[k];
+      }
       at += length;
     }
     jacobian.start[i + 1] = at;
