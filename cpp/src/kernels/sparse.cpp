@@ -6,12 +6,6 @@
 namespace soccore::detail {
 namespace {
 
-/// Calls visit(height), as a constant if that is small.
-template <class Visit>
-[[gnu::always_inline]] inline void with_height(int height, const Visit& visit) {
-  height <= block_width ? with_width(height, visit) : visit(height);
-}
-
 int factor_columns(const SparseFactor& given, int s, int end, Pivots& rule) {
   const SparseFactor factor = given;
   // Nearly every pivot passes as it is, and these say so sooner than the rule.

@@ -35,6 +35,12 @@ template <class Visit>
   }
 }
 
+/// Calls visit(height), as a constant if that is small.
+template <class Visit>
+[[gnu::always_inline]] inline void with_height(int height, const Visit& visit) {
+  height <= block_width ? with_width(height, visit) : visit(height);
+}
+
 /// A vector beside a trapezoid: `width` entries beside its triangle, and `count` under that. If
 /// `Padded`, zeros follow each up to a multiple of block_width. Whole packs are then loaded and
 /// stored, which a processor hands from a store to a load far sooner than masked ones.

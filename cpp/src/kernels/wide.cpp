@@ -1,7 +1,7 @@
 // Compiled without contraction: a fused sum would break the exact transformations below.
 #include "kernels/wide.hpp"
 
-#include "kernels/simd.hpp"
+#include "kernels/substitution.hpp"
 
 namespace soccore::detail {
 namespace {
@@ -13,6 +13,7 @@ struct Pair {
 
 /// ab − product, exactly, where product is the rounded ab.
 #if defined(__FMA__) || defined(__aarch64__)
+#define SOCCORE_FUSED
 inline double product_error(double a, double b, double product) {
   return __builtin_fma(a, b, -product);
 }
@@ -55,7 +56,7 @@ inline Pair<T> exact_sum(T a, T b) {
   return {total, (a - (total - part)) + (b - part)};
 }
 
-// These two leave the low part as it comes. tidy() brings it under the high one's last digit.
+// These three leave the low part as it comes. tidy() brings it under the high one's last digit.
 
 template <class T>
 inline Pair<T> operator*(Pair<T> a, Pair<T> b) {
@@ -67,6 +68,22 @@ template <class T>
 inline Pair<T> operator-(Pair<T> a, Pair<T> b) {
   const Pair<T> total = exact_sum(a.high, -b.high);
   return {total.high, a.low + (total.low - b.low)};
+}
+
+/// total − ab
+template <class T>
+inline Pair<T> less_product(Pair<T> total, Pair<T> a, Pair<T> b) {
+#ifdef SOCCORE_FUSED
+  // One fused operation finds both the product's rounding and its share of the sum's.
+  const T high = total.high - a.high * b.high;
+  const T taken = total.high - high;
+  T rest = product_error(a.high, b.high, taken);
+  rest = product_error(a.high, b.low, -rest);
+  rest = product_error(a.low, b.high, -rest);
+  return {high, total.low + ((total.high - (high + taken)) - rest)};
+#else
+  return total - a * b;
+#endif
 }
 
 template <class T>
@@ -125,7 +142,7 @@ void subtract_product(int m, int n, WideArray a, long lda, const Wide* w, const 
     for (long j = 0; j < n; ++j) {
       const Pair<Pack> entries{load_first(a.high + j * lda + i, left),
                                load_first(a.low + j * lda + i, left)};
-      total = total - entries * Pair<Pack>{w[j].high - Pack{}, w[j].low - Pack{}};
+      total = less_product(total, entries, {w[j].high - Pack{}, w[j].low - Pack{}});
     }
     total = tidy(total);
     if (rows == nullptr) {
@@ -141,7 +158,7 @@ void subtract_product(int m, int n, WideArray a, long lda, const Wide* w, const 
   for (; i < m; ++i) {
     const int row = rows != nullptr ? rows[i] : i;
     Scalar total = at(y, row);
-    for (long j = 0; j < n; ++j) total = total - at(a, j * lda + i) * scalar(w[j]);
+    for (long j = 0; j < n; ++j) total = less_product(total, at(a, j * lda + i), scalar(w[j]));
     put(y, row, total);
   }
 }
@@ -150,23 +167,33 @@ void subtract_product(int m, int n, WideArray a, long lda, const Wide* w, const 
 inline Scalar subtract_dot(Scalar total, int m, WideArray a, const int* rows, WideArray x) {
   Pair<Pack> parts{};
   for (int i = 0; i < m; i += lanes)
-    parts = parts - Pair<Pack>{load(a.high + i), load(a.low + i)} * gather(x, rows + i);
+    parts = less_product(parts, {load(a.high + i), load(a.low + i)}, gather(x, rows + i));
   for (int k = 0; k < lanes; ++k) total = total - Scalar{-parts.high[k], -parts.low[k]};
   return total;
 }
 
-void push_column(const SparseFactor& factor, double* low, const Supernode& node) {
+void factor_run(const SparseFactor& factor, double* low, const Supernode& given, Pivots& rule) {
+  const Supernode node = given;
   const WideArray values{factor.values, low};
-  const Scalar inverse = scalar(reciprocal({values.high[node.values], low[node.values]}));
-  put(values, node.values, inverse);
   const int* slots = factor.push_slots + node.pushes;
-  Scalar scaled[most_pushed_rows];
-  for (int a = 0; a < node.height - 1; slots += ++a) {
-    const Scalar entry = at(values, node.values + a + 1);
-    scaled[a] = entry * inverse;
-    put(values, node.values + a + 1, scaled[a]);
-    for (int b = 0; b <= a; ++b) put(values, slots[b], at(values, slots[b]) - entry * scaled[b]);
-  }
+  with_height(node.height, [&](const int height) __attribute__((always_inline)) {
+    for (long j = 0, column = node.values; j < node.run; ++j, column += height) {
+      const Wide pivot =
+          accept_pivot(wide(at(values, column)), factor.signs[node.first + j], rule);
+      const Scalar inverse = scalar(reciprocal(pivot));
+      put(values, column, inverse);
+      Scalar scaled[most_pushed_rows];
+#pragma GCC unroll 4
+      for (int a = 0; a < height - 1; ++a) {
+        const Scalar entry = at(values, column + a + 1);
+        scaled[a] = entry * inverse;
+        put(values, column + a + 1, scaled[a]);
+        for (int b = 0; b <= a; ++b)
+          put(values, slots[b], less_product(at(values, slots[b]), entry, scaled[b]));
+        slots += a + 1;
+      }
+    }
+  });
 }
 
 /// One side is a double in each row, and two are a Couple.
@@ -186,12 +213,6 @@ void solve_sides(const SparseFactor& factor, double* low, int count, WideArray x
   const auto entry = [](WideArray column, long k) {
     return Pair<T>{column.high[k] - T{}, column.low[k] - T{}};
   };
-  // Calls visit(its row, the rows under it, how many, its entries under the diagonal).
-  const auto with_column = [&](const Supernode& node, long j, const auto& visit) {
-    const long under = node.values + j * node.height + j + 1;
-    visit(node.first + j, factor.rows + node.rows + j + 1, node.height - j - 1,
-          WideArray{factor.values + under, low + under});
-  };
   const auto forward = [&](long own, const int* rows, int below, WideArray column) {
     const Pair<T> head = tidy(get(own));
     set(own, head * entry(column, -1));
@@ -199,7 +220,7 @@ void solve_sides(const SparseFactor& factor, double* low, int count, WideArray x
       const Wide weight{head.high, head.low};
       if (below >= 2 * lanes) return subtract_product(below, 1, column, 0, &weight, rows, x);
     }
-    for (int k = 0; k < below; ++k) set(rows[k], get(rows[k]) - entry(column, k) * head);
+    for (int k = 0; k < below; ++k) set(rows[k], less_product(get(rows[k]), entry(column, k), head));
   };
   const auto backward = [&](long own, const int* rows, int below, WideArray column) {
     Pair<T> total = get(own);
@@ -209,15 +230,27 @@ void solve_sides(const SparseFactor& factor, double* low, int count, WideArray x
       if (done > 0) total = subtract_dot(total, done, column, rows, x);
     }
     // The nearest row was computed last, so it comes last here too.
-    for (int k = below - 1; k >= done; --k) total = total - entry(column, k) * get(rows[k]);
+    for (int k = below - 1; k >= done; --k) total = less_product(total, entry(column, k), get(rows[k]));
     set(own, tidy(total));
   };
-  for (const Supernode* node = factor.nodes; node < factor.nodes + count; ++node) {
-    for (int j = 0; j < node->width; ++j) with_column(*node, j, forward);
-  }
-  for (int s = count - 1; s >= 0; --s) {
-    for (int j = factor.nodes[s].width - 1; j >= 0; --j) with_column(factor.nodes[s], j, backward);
-  }
+  // Visits a panel's columns, or those of a run from its end `node`, in steps of +1 or −1.
+  const auto each_column = [&](const Supernode node, long step, const auto& visit) {
+    const auto take = [&](long own, long rows, int below, long diagonal) {
+      visit(own, factor.rows + rows + 1, below,
+            WideArray{factor.values + diagonal + 1, low + diagonal + 1});
+    };
+    if (node.width == 1) {
+      return with_height(node.height, [&](const int height) __attribute__((always_inline)) {
+        for (long j = 0; j != step * node.run; j += step)
+          take(node.first + j, node.rows + j * height, height - 1, node.values + j * height);
+      });
+    }
+    for (long j = step > 0 ? 0 : node.width - 1; j >= 0 && j < node.width; j += step)
+      take(node.first + j, node.rows + j, node.height - j - 1, node.values + j * (node.height + 1));
+  };
+  for (int s = 0; s < count; s += factor.nodes[s].run) each_column(factor.nodes[s], 1, forward);
+  for (int s = count - 1; s >= 0; s -= factor.nodes[s].run)
+    each_column(factor.nodes[s], -1, backward);
 }
 
 [[gnu::flatten]] void solve(const SparseFactor& factor, double* low, int count, int sides,
@@ -231,7 +264,7 @@ void solve_sides(const SparseFactor& factor, double* low, int count, WideArray x
 #define SOCCORE_TABLE_OF(level)                                                   \
   extern const WideKernels level##_wide_kernels;                                  \
   const WideKernels level##_wide_kernels = {multiply,         reciprocal,  scale, \
-                                            subtract_product, push_column, solve}
+                                            subtract_product, factor_run, solve}
 #define SOCCORE_TABLE(level) SOCCORE_TABLE_OF(level)
 SOCCORE_TABLE(SOCCORE_LEVEL);
 

@@ -11,6 +11,11 @@ struct Wide {
   double low = 0;
 };
 
+static inline Wide accept_pivot(Wide pivot, int kind, Pivots& pivots) {
+  const double accepted = accept_pivot(pivot.high, kind, pivots);
+  return {accepted, accepted == pivot.high ? pivot.low : 0};
+}
+
 /// An array of such numbers, with the two parts apart so that they load as vectors.
 struct WideArray {
   double* high;
@@ -25,9 +30,9 @@ struct WideKernels {
   /// y[rows[i]] −= (A·w)[i], for a column-major A. Null `rows` stands for 0, 1, 2 and so on.
   void (*subtract_product)(int m, int n, WideArray a, long lda, const Wide* w, const int* rows,
                            WideArray y);
-  /// Factors a single column that pushes, whose pivot has been accepted. `low` holds the low parts
-  /// of the factor's values.
-  void (*push_column)(const SparseFactor& factor, double* low, const Supernode& node);
+  /// Factors the run of single columns that starts at `node`. `low` holds the low parts of the
+  /// factor's values.
+  void (*factor_run)(const SparseFactor& factor, double* low, const Supernode& node, Pivots& rule);
   /// Solves in place with all `count` supernodes of a factor, for one or two sides.
   void (*solve)(const SparseFactor& factor, double* low, int count, int sides, WideArray x);
 };

@@ -4,6 +4,11 @@
 #include "support/monitor.hpp"
 
 namespace soccore::detail {
+namespace {
+
+constexpr int polled_nodes = 4096;
+
+}  // namespace
 
 std::vector<int> WideLdl::analyse(EntryList entries, const std::vector<signed char>& signs) {
   const int n = static_cast<int>(signs.size());
@@ -62,33 +67,33 @@ void WideLdl::pull_updates(int target) {
 
 Pivots WideLdl::factor(Pivots rule) {
   const SparseFactor factor = view();
-  for (int s = 0; s < static_cast<int>(symbolic_.nodes.size()); ++s) {
+  const int count = static_cast<int>(symbolic_.nodes.size());
+  for (int s = 0, due = polled_nodes; s < count; s += symbolic_.nodes[s].run) {
     const Supernode& node = symbolic_.nodes[s];
-    if (s % 4096 == 4095) poll();
+    if (s >= due) {
+      due = s + polled_nodes;
+      poll();
+    }
     if (symbolic_.pull_start[s] < symbolic_.pull_start[s + 1]) pull_updates(s);
-    const bool lone = node.width == 1 && node.pushes >= 0;
+    if (node.width == 1 && node.pushes >= 0) {
+      arithmetic_.factor_run(factor, low_.data(), node, rule);
+      continue;
+    }
     for (int j = 0; j < node.width; ++j) {
       const long diagonal = node.values + static_cast<long>(j) * node.height + j;
       if (j > 0) subtract_columns(node, j, j, nullptr, from(diagonal));
-      Wide& pivot = pivots_[node.first + j] = entry(diagonal);
-      const double accepted = accept_pivot(pivot.high, signs_[node.first + j], rule);
-      if (accepted != pivot.high) pivot = {accepted, 0};
-      if (lone) {
-        high_[diagonal] = pivot.high;
-        low_[diagonal] = pivot.low;
-        arithmetic_.push_column(factor, low_.data(), node);
-        continue;
-      }
+      const Wide pivot = accept_pivot(entry(diagonal), signs_[node.first + j], rule);
+      pivots_[node.first + j] = pivot;
       const Wide inverse = arithmetic_.reciprocal(pivot);
       high_[diagonal] = inverse.high;
       low_[diagonal] = inverse.low;
       arithmetic_.scale(node.height - j - 1, inverse, from(diagonal + 1));
     }
-    if (node.pushes < 0 || lone) continue;
+    if (node.pushes < 0) continue;
     const int* slots = symbolic_.push_slots.data() + node.pushes;
-    for (int count = 1; node.width + count <= node.height; slots += count++) {
-      weigh_row(node, node.width, node.width + count - 1);
-      arithmetic_.subtract_product(count, node.width, from(node.values + node.width), node.height,
+    for (int rows = 1; node.width + rows <= node.height; slots += rows++) {
+      weigh_row(node, node.width, node.width + rows - 1);
+      arithmetic_.subtract_product(rows, node.width, from(node.values + node.width), node.height,
                                    weights_.data(), slots, from(0));
     }
   }
