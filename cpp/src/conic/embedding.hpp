@@ -60,7 +60,8 @@ class Embedding {
   /// The share of the residuals that the last step should have left.
   double contraction() const { return contraction_; }
   /// Whether the last step only halved some pair s, z, as happens without strict complementarity.
-  bool is_degenerate() const { return now.mu > 0.05 * before_.mu; }
+  /// A short step leaves a share of μ too, but no more than it leaves of the residuals.
+  bool is_degenerate() const { return now.mu > (contraction_ + 0.05) * before_.mu; }
   /// The point two affine steps on, which is the limit of such pairs. It may leave the cones.
   const Vector& extrapolate();
 
