@@ -178,8 +178,7 @@ void factor_run(const SparseFactor& factor, double* low, const Supernode& given,
   const int* slots = factor.push_slots + node.pushes;
   with_height(node.height, [&](const int height) __attribute__((always_inline)) {
     for (long j = 0, column = node.values; j < node.run; ++j, column += height) {
-      const Wide pivot =
-          accept_pivot(wide(at(values, column)), factor.signs[node.first + j], rule);
+      const Wide pivot = accept_pivot(wide(at(values, column)), factor.signs[node.first + j], rule);
       const Scalar inverse = scalar(reciprocal(pivot));
       put(values, column, inverse);
       Scalar scaled[most_pushed_rows];
@@ -220,7 +219,8 @@ void solve_sides(const SparseFactor& factor, double* low, int count, WideArray x
       const Wide weight{head.high, head.low};
       if (below >= 2 * lanes) return subtract_product(below, 1, column, 0, &weight, rows, x);
     }
-    for (int k = 0; k < below; ++k) set(rows[k], less_product(get(rows[k]), entry(column, k), head));
+    for (int k = 0; k < below; ++k)
+      set(rows[k], less_product(get(rows[k]), entry(column, k), head));
   };
   const auto backward = [&](long own, const int* rows, int below, WideArray column) {
     Pair<T> total = get(own);
@@ -230,7 +230,8 @@ void solve_sides(const SparseFactor& factor, double* low, int count, WideArray x
       if (done > 0) total = subtract_dot(total, done, column, rows, x);
     }
     // The nearest row was computed last, so it comes last here too.
-    for (int k = below - 1; k >= done; --k) total = less_product(total, entry(column, k), get(rows[k]));
+    for (int k = below - 1; k >= done; --k)
+      total = less_product(total, entry(column, k), get(rows[k]));
     set(own, tidy(total));
   };
   // Visits a panel's columns, or those of a run from its end `node`, in steps of +1 or −1.
@@ -261,9 +262,9 @@ void solve_sides(const SparseFactor& factor, double* low, int count, WideArray x
 
 }  // namespace
 
-#define SOCCORE_TABLE_OF(level)                                                   \
-  extern const WideKernels level##_wide_kernels;                                  \
-  const WideKernels level##_wide_kernels = {multiply,         reciprocal,  scale, \
+#define SOCCORE_TABLE_OF(level)                                                  \
+  extern const WideKernels level##_wide_kernels;                                 \
+  const WideKernels level##_wide_kernels = {multiply,         reciprocal, scale, \
                                             subtract_product, factor_run, solve}
 #define SOCCORE_TABLE(level) SOCCORE_TABLE_OF(level)
 SOCCORE_TABLE(SOCCORE_LEVEL);

@@ -1,6 +1,7 @@
 #include "linalg/sparse_ldl.hpp"
 
 #include <algorithm>
+#include <atomic>
 #include <cmath>
 
 #include "linalg/dense_ldl.hpp"
@@ -12,6 +13,8 @@ namespace soccore::detail {
 namespace {
 
 constexpr int batch_width = 64;
+/// Threads share a supernode's updates in blocks of about this many columns.
+constexpr int shared_width = 128;
 
 bool adjacent(const int* rows, int count) { return rows[count - 1] - rows[0] == count - 1; }
 
@@ -116,21 +119,32 @@ void SparseLdl::pull_updates(int target, int first, int end, Workspace& work) {
   if (batched > 0) flush();
 }
 
+/// Runs job(index, workspace) in rising order, on whichever thread is free. A workspace carries
+/// nothing from one job to the next, so the results do not depend on who that is.
+template <class Job>
+void SparseLdl::hand_out(int count, const Job& job) {
+  std::atomic<int> next{0};
+  parallel_for(static_cast<int>(work_.size()), [&](int part) {
+    for (int index = next++; index < count; index = next++) job(index, work_[part]);
+  });
+}
+
 void SparseLdl::update(int target, Workspace& work) {
   const Supernode& node = symbolic_.nodes[target];
   const double height = node.height;
   const bool shared =
       work_.size() > 1 && node.width >= 16 && node.width * height > 4000 && in_trunk_;
   if (!shared) return pull_updates(target, 0, node.width, work);
-  const int parts = static_cast<int>(work_.size());
+  const int blocks = std::max(static_cast<int>(work_.size()), node.width / shared_width);
   // The column that has a given share of the trapezoid on its left.
-  const auto bound = [&](int part) {
-    const double area = node.width * (2 * height - node.width) * part / parts;
-    return part == parts ? node.width
-                         : static_cast<int>(height - std::sqrt(height * height - area));
+  const auto bound = [&](int block) {
+    const double area = node.width * (2 * height - node.width) * block / blocks;
+    return block == blocks ? node.width
+                           : static_cast<int>(height - std::sqrt(height * height - area));
   };
-  parallel_for(parts,
-               [&](int part) { pull_updates(target, bound(part), bound(part + 1), work_[part]); });
+  hand_out(blocks, [&](int block, Workspace& own) {
+    pull_updates(target, bound(block), bound(block + 1), own);
+  });
 }
 
 void SparseLdl::factor_range(NodeRange range, Workspace& work) {

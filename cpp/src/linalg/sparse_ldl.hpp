@@ -38,6 +38,8 @@ class SparseLdl {
 
   SparseFactor view() { return symbolic_.view(signs_.data(), values_.data()); }
   void pull_updates(int target, int first, int end, Workspace& work);
+  template <class Job>
+  void hand_out(int count, const Job& job);
   void update(int target, Workspace& work);
   void factor_range(NodeRange range, Workspace& work);
   Eigen::Map<Vector> columns(NodeRange range, long sides, double* x) const;

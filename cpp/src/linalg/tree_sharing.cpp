@@ -24,6 +24,9 @@ double node_work(const SupernodeTree::Node& node) {
   return 60 + node.width * height * (15 + 0.04 * height);
 }
 
+/// The part of that work which threads lose in waiting when they share the supernode.
+double idle_share(const SupernodeTree::Node& node) { return std::min(0.5, 16.0 / node.width); }
+
 /// The longest load when the heaviest subtrees are dealt out, and the others fill the gaps.
 double longest_load(const std::vector<Subtree>& heap, double total, int parts) {
   std::vector<Subtree> heaviest(heap.begin(), heap.begin() + std::min<size_t>(heap.size(), 63));
@@ -53,11 +56,11 @@ std::vector<Subtree> cut_subtrees(const std::vector<SupernodeTree::Node>& nodes,
     }
   };
   open_range(0, count);
-  // A supernode that is cut off is shared poorly, so a slightly uneven deal is better.
+  // A supernode that is cut off is shared at a loss, so a slightly uneven deal may be better.
   for (double below = before[count]; !open.empty();) {
     const Subtree tree = open.front();
     const double own = node_work(nodes[tree.root]);
-    const double allowed = 1.02 * below / parts + 0.5 * own;
+    const double allowed = 1.02 * below / parts + idle_share(nodes[tree.root]) * own;
     if (tree.work <= allowed && longest_load(open, below, parts) <= allowed) break;
     std::pop_heap(open.begin(), open.end());
     open.pop_back();
