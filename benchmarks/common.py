@@ -28,6 +28,10 @@ RESULTS = ROOT / "benchmarks" / "results"
 T = TypeVar("T")
 
 
+#: A shared machine's speed drifts, so two rivals take turns this many times.
+ROUNDS = 4
+
+
 def best_time(work: Callable[[], T], repeats: int = 5, budget: float = 1.0) -> tuple[float, T]:
     """The shortest time of `repeats` runs, or of as many as start within `budget` seconds."""
     best, spent = math.inf, 0.0

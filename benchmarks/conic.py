@@ -45,7 +45,7 @@ SETS = (*USUAL, *HEAVY, "grids")
 #: Only the fastest correct peer matters, so a slower one is cut off. It gets this factor and these
 #: seconds beyond that peer's time, because a first run is slower than the best of several.
 PATIENCE, GRACE = 1.1, 0.03
-#: Solves of under this many seconds are timed in two rounds.
+#: Solves of under this many seconds are timed in several rounds.
 RETIMED = 4.0
 
 Row = dict[str, Any]
@@ -157,8 +157,7 @@ def measure(
     correct = {name: trial.seconds for name, trial in trials.items() if trial.correct}
     fastest = min(correct, key=correct.__getitem__, default=None)
     if fastest and not earlier and ours.correct and correct[fastest] < RETIMED:
-        # A shared machine's speed drifts, so both are timed again, one right after the other.
-        for name, trial in (("soccore", ours), (fastest, trials[fastest])):
+        for name, trial in [("soccore", ours), (fastest, trials[fastest])] * (common.ROUNDS - 1):
             adapter = peers.ours if name == "soccore" else peers.PEERS[name][trial.variant]
             trial.seconds = min(trial.seconds, run_trial(adapter, data, limit, budget).seconds)
         correct[fastest] = trials[fastest].seconds

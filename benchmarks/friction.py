@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from .common import DATA, best_time, geometric_mean, processor, report, table
+from .common import DATA, ROUNDS, best_time, geometric_mean, processor, report, table
 
 # isort: split
 import h5py
@@ -37,32 +37,37 @@ def siconos_text(problem: sc.FrictionProblem) -> str:
     return "".join(" ".join(map(str, line)) + "\n" for line in [*lines, problem.q, problem.mu])
 
 
-def siconos(problem: sc.FrictionProblem, python: str, limit: float) -> tuple[float, str]:
-    """The fastest method that reaches the tolerance, at its loosest setting, after its time."""
-    best, name = math.inf, "none"
-    # Siconos divides its error by ‖q‖ or more, where FCLIB divides by 1 + ‖q‖.
-    loosest = TOLERANCE * (1 + 1 / float(np.linalg.norm(problem.q)))
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "problem.dat"
-        path.write_text(siconos_text(problem))
+class Siconos:
+    """Siconos on one problem, whose file lies in `folder`."""
+
+    def __init__(self, problem: sc.FrictionProblem, python: str, folder: Path) -> None:
+        self.problem, self.python, self.path = problem, python, folder / "problem.dat"
+        self.path.write_text(siconos_text(problem))
+
+    def run(self, method: str, tol: float, limit: float) -> tuple[float, bool]:
+        """Its seconds, which are infinite if it overruns, and whether it reaches the tolerance."""
+        worker = Path(__file__).parent / "peers/siconos_worker.py"
+        command = list(map(str, [self.python, worker, self.path, method, tol, limit]))
+        output = subprocess.run(command, capture_output=True, text=True, cwd=self.path.parent)
+        if "\nanswer" not in output.stdout:
+            return math.inf, False
+        seconds, r = json.loads(output.stdout.partition("\nanswer")[2].splitlines()[0])
+        return seconds, fclib_error(self.problem, np.array(r)) <= TOLERANCE
+
+    def fastest(self, limit: float) -> tuple[float, str, float]:
+        """The time, name and loosest setting of the fastest method that reaches the tolerance."""
+        best = math.inf, "none", math.nan
+        # Siconos divides its error by ‖q‖ or more, where FCLIB divides by 1 + ‖q‖.
+        loosest = TOLERANCE * (1 + 1 / float(np.linalg.norm(self.problem.q)))
         for method in METHODS:
             for tol in loosest * 10.0 ** -np.arange(8):
-                arguments = map(str, [path, method, tol, min(limit, 1.5 * best + 0.02)])
-                command = [
-                    python,
-                    str(Path(__file__).parent / "peers/siconos_worker.py"),
-                    *arguments,
-                ]
-                output = subprocess.run(command, capture_output=True, text=True, cwd=folder).stdout
-                if "\nanswer" not in output:
+                seconds, correct = self.run(method, tol, min(limit, 1.5 * best[0] + 0.02))
+                if seconds >= best[0]:
                     break
-                seconds, r = json.loads(output.partition("\nanswer")[2].splitlines()[0])
-                if seconds >= best:
+                if correct:
+                    best = seconds, method, tol
                     break
-                if fclib_error(problem, np.array(r)) <= TOLERANCE:
-                    best, name = seconds, method
-                    break
-    return best, name
+        return best
 
 
 def ours(W: Any, q: Any, mu: Any) -> sc.Result:
@@ -87,15 +92,21 @@ def main() -> None:
         problem = sc.read(path)
         assert isinstance(problem, sc.FrictionProblem)
         work = functools.partial(ours, problem.W, problem.q, problem.mu)
-        seconds, result = best_time(work, 30, 0.2)
-        error = fclib_error(problem, result.x)
-        row = [path.stem, problem.mu.size, result.status, f"{error:.0e}", 1e3 * seconds, "", "", ""]
+        timed = functools.partial(best_time, work, 30, 0.2)
+        seconds, result = timed()
+        theirs, method = math.inf, ""
         if local and problem.dimension == 3 and not probe.returncode:
-            theirs, row[5] = siconos(problem, options.python, options.limit)
-            if theirs < math.inf:
-                ratios.append(theirs / seconds if error <= TOLERANCE else 1e-9)
-                row[6:] = 1e3 * theirs, ratios[-1]
-        rows.append(row)
+            with tempfile.TemporaryDirectory() as folder:
+                peer = Siconos(problem, options.python, Path(folder))
+                theirs, method, tol = peer.fastest(options.limit)
+                for _ in range(ROUNDS - 1 if theirs < math.inf else 0):
+                    seconds = min(seconds, timed()[0])
+                    theirs = min(theirs, peer.run(method, tol, options.limit)[0])
+        error = fclib_error(problem, result.x)
+        row = [path.stem, problem.mu.size, result.status, f"{error:.0e}", 1e3 * seconds, method]
+        if theirs < math.inf:
+            ratios.append(theirs / seconds if error <= TOLERANCE else 1e-9)
+        rows.append([*row, 1e3 * theirs, ratios[-1]] if theirs < math.inf else [*row, "", ""])
     header = ["File", "Contacts", "Status", "Error", "ms", "Siconos", "Its ms", "Ratio"]
     summary = (
         f"Geometric mean {geometric_mean(ratios):.3g}× and worst {min(ratios, default=0):.3g}× "

@@ -21,8 +21,9 @@ FILES = ("volume 40³", "dimacs/nql180", "dimacs/nql30", "dimacs/nb")
 
 def compare(work: Callable[[int], Any], budget: float) -> tuple[list[float], list[Any]]:
     """The best times and the outcomes of one and of two threads, which take turns."""
-    best, outcomes, spent = [math.inf, math.inf], [None, None], 0.0
-    while spent < budget:
+    best, outcomes, spent, rounds = [math.inf, math.inf], [None, None], 0.0, 0
+    while spent < budget or rounds < common.ROUNDS:
+        rounds += 1
         for index in (0, 1):
             seconds, outcomes[index] = common.best_time(functools.partial(work, index + 1), 1)
             best[index], spent = min(best[index], seconds), spent + seconds
