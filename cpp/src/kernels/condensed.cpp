@@ -65,11 +65,23 @@ inline void with_size(const ConeBatch& batch, const Visit& visit) {
   batch.size == 4 ? each_register<4>(batch, visit) : each_register<0>(batch, visit);
 }
 
+inline int products(const ConeBatch& batch) {
+  return batch.count * (batch.terms * (batch.terms - 1) / 2);
+}
+
+/// More batches than this scatter over a factor that has left the cache, so slots are fetched
+/// ahead.
+constexpr long cached_batches = 256;
+
 const int* add(const ConeBatch* batch, const ConeBatch* end, const CondensedData& data,
                const int* slots, double* values, double* diagonal) {
   for (; batch < end; ++batch) {
     const int terms = batch->terms;
     const int count = batch->count;
+    const int* next = slots + products(*batch);
+    if (end - batch > cached_batches) {
+      for (int k = 0; k < products(batch[1]); ++k) __builtin_prefetch(values + next[k], 1);
+    }
     with_size(*batch, [&](const auto& part) {
       const auto& cones = part.cones;
       const Spectrum<Pack> inverse = cones.get(data.blocks).inverse();
@@ -98,7 +110,7 @@ const int* add(const ConeBatch* batch, const ConeBatch* end, const CondensedData
         }
       }
     });
-    slots += count * (terms * (terms - 1) / 2);
+    slots = next;
   }
   return slots;
 }

@@ -75,6 +75,8 @@ void multiply_strip(const Product& p, int row, int first, int end, int depth, co
     for (int l = 0; l < depth; ++l) {
       for (int i = 0; i < Packs * lanes; i += lanes) {
         store(buffer.a + l * Packs * lanes + i, load_first(a + l * lda + i, height - i));
+        // The processor does not foresee the next strip, whose columns lie pages apart.
+        if (height > tile_rows + i) __builtin_prefetch(a + l * lda + i + tile_rows, 0, 2);
       }
     }
     a = buffer.a;
