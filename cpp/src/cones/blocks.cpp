@@ -107,6 +107,14 @@ double cone_violation(const double* v, const Cones& cones) {
   return worst;
 }
 
+void restore_duals(double* z, const Cones& cones) {
+  for_each_cone(cones, [&](int offset, int size) { project_block(z + offset, size, z + offset); });
+  for_each_triple(cones, [&](int, int offset, TripleCone cone) {
+    if (cone.violation(triple_at(z + offset), Side::dual) > 0)
+      pull_inside(cone, z + offset, Side::dual);
+  });
+}
+
 void add_identity(double* v, double amount, const Cones& cones) {
   for_each_cone(cones, [&](int offset, int) { v[offset] += amount; });
   for_each_triple(cones, [&](int, int offset, TripleCone cone) {

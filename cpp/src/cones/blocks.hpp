@@ -92,6 +92,9 @@ double smallest_eigenvalue(const double* v, const Cones& cones);
 /// The largest entry of v − project(v), zero rows included: how far v is from K.
 double cone_violation(const double* v, const Cones& cones);
 
+/// Moves z into K*, by a projection where the cone is symmetric.
+void restore_duals(double* z, const Cones& cones);
+
 /// v += amount·e, where e is the identity of each cone.
 void add_identity(double* v, double amount, const Cones& cones);
 

@@ -168,10 +168,7 @@ double CentralPath::try_certificate(ConicRun& run, const Outlook& now) {
 /// Without strict complementarity x is off by the root of the gap, and one more step removes that.
 void CentralPath::extrapolate(ConicRun& run) {
   best_ = embedding.extrapolate();
-  double* z = best_.data() + scaled.A.cols;
-  for_each_cone(scaled.cones, [&](int at, int size) { project_block(z + at, size, z + at); });
-  for_each_triple(scaled.cones,
-                  [&](int, int at, TripleCone cone) { pull_inside(cone, z + at, Side::dual); });
+  restore_duals(best_.data() + scaled.A.cols, scaled.cones);
   write(best_, run.point);
   run.point.residuals = run.conditions.evaluate(run.point);
   if (run.monitor != nullptr) {

@@ -121,13 +121,7 @@ double Certifier::infeasibility(const KktGraph& graph, const Vector& b, Vector& 
   point_.head(graph.n).setZero();
   point_.tail(graph.m) = (b.array() < infinity).select(z, 0);
   // Rounding may have left z outside K*, where it proves nothing.
-  double* duals = point_.data() + graph.n;
-  for_each_cone(*graph.cones,
-                [&](int at, int size) { project_block(duals + at, size, duals + at); });
-  for_each_triple(*graph.cones, [&](int, int at, TripleCone cone) {
-    if (cone.violation(triple_at(duals + at), Side::dual) > 0)
-      pull_inside(cone, duals + at, Side::dual);
-  });
+  restore_duals(point_.data() + graph.n, *graph.cones);
   return finish(b, graph.n, clear(graph, b, tol), z);
 }
 
