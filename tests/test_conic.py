@@ -13,6 +13,7 @@ import soccore as sc
 from benchmarks.planted import conic as planted_conic
 from benchmarks.planted.complementarity import cone_units
 from benchmarks.problems import conic as families
+from benchmarks.problems.volume import volume
 from examples import portfolio
 from tests.checks import blocks, conic_error, conic_promise_holds
 
@@ -76,7 +77,9 @@ def test_back_ends_and_the_textbook_method_agree(family, capsys):
         assert again.objective == pytest.approx(result.objective, rel=1e-6)
 
 
-@pytest.mark.parametrize("make", [lambda: families.denoise(110), lambda: families.tang(450)])
+@pytest.mark.parametrize(
+    "make", [lambda: families.denoise(110), lambda: families.tang(450), lambda: volume(21)]
+)
 def test_two_threads_solve_alike_and_repeat_exactly(make):
     problem = sc.ConicProblem(**make())
     one, two, again = (sc.solve(problem, threads=threads) for threads in (1, 2, 2))

@@ -118,6 +118,10 @@ TEST(dissection_beats_the_greedy_order_on_a_cube) {
   check_sparse_factor(27000, mesh(30, 30, 30));
 }
 
-TEST(sparse_factors_on_two_threads) { check_sparse_factor(5832, mesh(18, 18, 18), 2); }
+TEST(sparse_factors_on_two_threads) {
+  check_sparse_factor(5832, mesh(18, 18, 18), 2);
+  // Its separators are several panels wide, and the threads take their blocks in turn.
+  check_sparse_factor(19683, mesh(27, 27, 27), 2);
+}
 
 }  // namespace
