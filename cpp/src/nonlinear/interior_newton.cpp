@@ -15,8 +15,9 @@ constexpr double unblocked_length = 0.9, aspiration = 0.3, worthwhile_length = 0
 /// values are under this, and is refused above this size unless it lowers them.
 constexpr double estimate_give = 1e-5;
 constexpr double largest_estimate = 1e3;
-/// The tether on a bound, unless its slack is so large that it would drown the merit function.
-constexpr double tether_weight = 1e-4, longest_tether = 1e8;
+/// The tether on a bound, unless its slack is so large that it would drown the merit function. An
+/// idle slack settles near its reciprocal, where the barrier must still curve more than rounding.
+constexpr double tether_weight = 1e-3, longest_tether = 1e8;
 
 }  // namespace
 
