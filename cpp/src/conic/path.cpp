@@ -234,7 +234,7 @@ void CentralPath::offer_fallback(ConicRun& run) const {
   run.conditions.measure(run.point);
   const double error = run.point.residuals.worst();
   if (error > std::max(inaccurate_tol, run.judge.tol()) && error < infinity)
-    run.judge.examine_measured(run.point);
+    run.judge.examine_fallback(run.point);
 }
 
 std::optional<Status> CentralPath::follow(ConicRun& run, Goal goal) {

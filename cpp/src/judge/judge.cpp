@@ -8,6 +8,8 @@
 namespace soccore::detail {
 namespace {
 
+/// Errors within this factor may both be the rounding of their terms, and then a method's estimates
+/// know better which point is nearer.
 constexpr double clear_gain = 0.5;
 
 }  // namespace
@@ -16,7 +18,7 @@ void Judge::reset(double tol) {
   tol_ = tol;
   best_error_ = least_estimate_ = infinity;
   best_.residuals = {};
-  owed_ = false;
+  owed_ = fallen_back_ = false;
 }
 
 std::optional<Status> Judge::examine(Candidate& point, double estimate) {
@@ -37,13 +39,21 @@ void Judge::defer(const Candidate& point, double estimate) {
 
 std::optional<Status> Judge::examine_measured(const Candidate& point) {
   const double error = point.residuals.worst();
-  if (error <= std::max(best_error_, tol_)) {
+  if (error <= std::max(fallen_back_ ? best_error_ / clear_gain : best_error_, tol_)) {
     best_ = point;
     best_error_ = error;
+    fallen_back_ = false;
     conditions_.keep();
   }
   if (passes(error)) return Status::solved;
   return std::nullopt;
+}
+
+void Judge::examine_fallback(const Candidate& point) {
+  const double error = point.residuals.worst();
+  if (!(error <= std::max(clear_gain * best_error_, tol_))) return;
+  examine_measured(point);
+  fallen_back_ = error >= std::max(inaccurate_tol, tol_);
 }
 
 std::optional<Status> Judge::examine_certificate(Status status, const Candidate& proof,
@@ -62,10 +72,7 @@ void Judge::keep(const Candidate& point) {
 bool Judge::satisfied() {
   if (!passes(best_error_) && std::exchange(owed_, false)) {
     conditions_.measure(hopeful_);
-    // Errors this close may both be the rounding of their terms, and then the estimates know
-    // better.
-    if (hopeful_.residuals.worst() <= std::max(clear_gain * best_error_, tol_))
-      examine_measured(hopeful_);
+    examine_fallback(hopeful_);
   }
   return passes(best_error_);
 }

@@ -41,6 +41,8 @@ class Judge {
   void defer(const Candidate& point, double estimate);
   /// examine() for a point whose residuals are filled in already.
   std::optional<Status> examine_measured(const Candidate& point);
+  /// The same for a point whose estimate did not pass. It must be clearly better than the others.
+  void examine_fallback(const Candidate& point);
 
   /// Makes a certificate the answer, and returns its status, if its entrywise error allows that.
   std::optional<Status> examine_certificate(Status status, const Candidate& proof, double error);
@@ -70,6 +72,7 @@ class Judge {
   Candidate hopeful_;  // the unmeasured point with the least estimate
   double least_estimate_ = infinity;
   bool owed_ = false;
+  bool fallen_back_ = false;  // whether the best point is a fallback that earns no status
 };
 
 }  // namespace soccore::detail
