@@ -214,12 +214,17 @@ def test_a_long_vector_along_the_boundary_is_no_certificate(data, optimum):
 def test_a_cone_that_holds_a_large_square(size):
     far = solved([-1, 1 / size], [[0, -1], [0, -1], [-2, 0]], [1, -1, 0], [3])  # x² ≤ t
     assert far.objective == pytest.approx(-size / 4, rel=1e-6)
-    rng = np.random.default_rng(0)
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("size", [1e4, 1e5, 1e6])
+def test_a_fit_whose_squares_are_large(size, seed):
+    rng = np.random.default_rng(seed)
     M, y = rng.standard_normal((20, 4)), size * rng.standard_normal(20)
     A = np.vstack([-np.eye(5)[[4, 4]], np.c_[2 * M, np.zeros(20)]])  # ‖y − Mx‖² ≤ t
     problem = sc.ConicProblem(np.eye(5)[4], A, np.r_[1, -1, 2 * y], [22])
     fit = sc.solve(problem)  # Here z is as large as t, so the terms of Aᵀz cancel.
-    assert fit.success or size > 1e4
+    assert fit.success or size > 1e5
     assert np.all(abs(problem.c + A.T @ fit.z) <= 1e-8 * (problem.c + abs(A.T) @ abs(fit.z)))
     assert fit.objective == pytest.approx(np.linalg.lstsq(M, y, rcond=None)[1][0], rel=1e-6)
 

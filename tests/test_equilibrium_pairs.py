@@ -199,3 +199,15 @@ def test_macmpec(name, form):
     objective, violation = model.assess(result.x)
     assert result.success and violation < macmpec.FEASIBLE
     assert macmpec.is_close(objective, macmpec.best_values()[name])
+
+
+def test_potentials_do_not_drift_along_an_unbounded_set_of_solutions():
+    pytest.importorskip("casadi")
+    from benchmarks.problems import macmpec
+
+    if not macmpec.FOLDER.is_dir():
+        pytest.skip("the public test problems are absent")
+    problem, start = macmpec.read("tap-09").as_pairs()
+    for noise in 1e-12 * np.random.default_rng(0).random((20, len(start))):
+        result = sc.solve(problem, start=start + noise)
+        assert result.success and abs(result.x).max() < 1e5

@@ -118,6 +118,24 @@ TEST(a_solve_cut_short_claims_only_what_its_best_point_shows) {
   CHECK(cut_short(1e-7) == Status::time_limit);
 }
 
+TEST(a_point_whose_estimate_passed_beats_a_fallback_of_like_error) {
+  FirstEntry conditions;
+  Judge judge(conditions);
+  const auto offer = [&](double error, double estimate) {
+    Candidate point = with_error(error);
+    judge.examine(point, estimate);
+    CHECK(!judge.satisfied());
+    return judge.best_error();
+  };
+  CHECK(offer(1e-3, 0.1) == 1e-3);
+  CHECK(offer(3e-3, 0) == 1e-3);
+  CHECK(offer(1.5e-3, 0) == 1.5e-3);
+  CHECK(offer(1e-3, 0.01) == 1.5e-3);
+  // No status is given up for it.
+  CHECK(offer(9e-6, 1e-3) == 9e-6);
+  CHECK(offer(1.1e-5, 0) == 9e-6);
+}
+
 TEST(a_method_cannot_call_itself_solved) {
   FirstEntry conditions;
   Judge judge(conditions);

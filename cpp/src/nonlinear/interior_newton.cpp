@@ -15,9 +15,12 @@ constexpr double unblocked_length = 0.9, aspiration = 0.3, worthwhile_length = 0
 /// values are under this, and is refused above this size unless it lowers them.
 constexpr double estimate_give = 1e-5;
 constexpr double largest_estimate = 1e3;
-/// The tether on a bound, unless its slack is so large that it would drown the merit function. An
-/// idle slack settles near its reciprocal, where the barrier must still curve more than rounding.
-constexpr double tether_weight = 1e-3, longest_tether = 1e8;
+/// A tether of weight w holds an idle slack near 1/w, where the barrier's curvature is μw². Under
+/// this curvature the factors' regularisation hides it, and errors carry x off. So w grows as μ
+/// falls, within these limits.
+constexpr double tether_curvature = 1e-9, lightest_tether = 1e-4, heaviest_tether = 1e-2;
+/// A larger slack has no tether, which would drown the merit function.
+constexpr double longest_tether = 1e8;
 
 }  // namespace
 
@@ -37,10 +40,13 @@ BarrierRule::Infeasibility InteriorNewton::linearise() {
   primal_residual_ = at_.now.values - at_.s;
   at_.tether.setZero(at_.s.size());
   pull_.setZero(form.jacobian.cols);
+  const double weight =
+      std::clamp(std::sqrt(tether_curvature / at_.pairs.mean_product(at_.s, at_.z)),
+                 lightest_tether, heaviest_tether);
   for (int i = form.cones.zero; tethered_ && i < form.cones.zero + form.cones.nonneg; ++i) {
     if (!form.is_bound(i) || at_.s[i] > longest_tether) continue;
-    at_.tether[i] = tether_weight;
-    form.jacobian.add_row(i, tether_weight, pull_.data());
+    at_.tether[i] = weight;
+    form.jacobian.add_row(i, weight, pull_.data());
   }
   const double terms =
       1 + std::max(largest_entry(form.gradient), multiplier_share * largest_entry(at_.z));
