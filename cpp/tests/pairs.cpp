@@ -20,6 +20,7 @@ struct ScaledPairs {
   ScaledPairs() {
     for (int k = 0; k < 21; ++k) cones.soc.insert(cones.soc.end(), {3, 4, 1 + k % 11, 3});
     cones.soc.push_back(37);
+    for (const int size : {3, 4}) cones.soc.insert(cones.soc.end(), 35, size);
     for (Vector* v : {&s, &z}) {
       *v = random();
       add_identity(v->data(), 0.1 - smallest_eigenvalue(v->data(), cones), cones);

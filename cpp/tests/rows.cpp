@@ -69,9 +69,20 @@ void check_condensed_system(int copies, int threads, bool precise) {
   const int n = 40 * copies;
   soccore::Cones cones(2, n + 12);
   for (int k = 0; k < 70 * copies; ++k) cones.soc.push_back(k % 3 == 0 ? 3 : 1 + k % 7);
-  const int m = cones.size();
+  const int irregular = cones.size();
   std::vector<Eigen::Triplet<double>> entries;
-  for (int i = 0; i < m; ++i) {
+  // As in a vectorised model, each of these cones has the columns of the last one, moved on by 1.
+  for (const int size : {3, 4}) {
+    for (int k = 0; k < 28; ++k) {
+      for (int i = 0; i < size; ++i) {
+        for (int j = std::max(i - 1, 0); j <= i; ++j)
+          entries.emplace_back(cones.size() + i, k + j + k / 20, uniform(generator));
+      }
+      cones.soc.push_back(size);
+    }
+  }
+  const int m = cones.size();
+  for (int i = 0; i < irregular; ++i) {
     if (i >= 2 && i < 2 + n) {
       entries.emplace_back(i, i - 2, uniform(generator));
       continue;
