@@ -33,7 +33,8 @@ def test_cvxpys_own(check):
     check(solver=SOCCORE())
 
 
-def test_every_changed_parameter_is_picked_up():
+@pytest.mark.parametrize("ignore_dpp", [False, True])
+def test_every_changed_parameter_is_picked_up(ignore_dpp):
     x = cp.Variable(2)
     weight, pull, row, limit = cp.Parameter(2, nonneg=True), *(cp.Parameter(n) for n in (2, 2, ()))
     objective = cp.sum(cp.multiply(weight, cp.square(x))) - pull @ x + 3
@@ -48,7 +49,8 @@ def test_every_changed_parameter_is_picked_up():
         (limit, -1, [-1, 2]),
     ]:
         parameter.value = value
-        assert problem.solve(solver=SOCCORE()) == pytest.approx(objective.value)
+        optimum = problem.solve(solver=SOCCORE(), ignore_dpp=ignore_dpp)
+        assert optimum == pytest.approx(objective.value)
         np.testing.assert_allclose(x.value, expected, atol=1e-6)
         solvers.append(problem._solver_cache["SOCCORE"].solver)
     assert all(solver is solvers[0] for solver in solvers)
@@ -90,7 +92,9 @@ def test_other_cones_and_integers_are_refused():
 
 def test_a_solved_problem_pickles():
     problem = fit()
-    problem.solve(solver=SOCCORE())
+    # CVXPY 1.10's default backend caches an object that does not pickle, whatever the solver.
+    problem.solve(solver=SOCCORE(), canon_backend="SCIPY")
+    assert "SOCCORE" in problem._solver_cache
     assert pickle.loads(pickle.dumps(problem)).solve(solver=SOCCORE()) == pytest.approx(-4)
 
 

@@ -24,7 +24,7 @@ from ._solve import Solver
 __all__ = ["SOCCORE", "register"]
 
 #: CVXPY has no official way to add a solver, so `register` knows the tables of these versions.
-_KNOWN_VERSIONS = ("1.9",)
+_KNOWN_VERSIONS = ("1.9", "1.10")
 _TABLES = {"SOLVER_MAP_CONIC": dict, "SOLVER_MAP_NLP": dict, "INSTALLED_SOLVERS": list}
 
 STATUSES = {
