@@ -211,6 +211,21 @@ void backward_whole(const SparseFactor& factor, const Supernode& node, double* s
   for (int r = 0; r < 2; ++r) own[r % Sides] -= sums[r];
 }
 
+/// A small panel is read across its columns, which hides from the processor that the factor is read
+/// in order. So each asks for as many entries as it has, further along the sweep that ends at
+/// `last`. A stretch that fits in the second-level cache does not repay this.
+[[gnu::always_inline]] inline void fetch_ahead(const SparseFactor& factor, const Supernode& node,
+                                               const Supernode& last) {
+  constexpr int cached = 1 << 16;
+  constexpr int distance = 512;
+  constexpr int line = 8;
+  const int left = last.values - node.values;
+  const long size = static_cast<long>(node.width) * node.height;
+  if ((-cached < left && left < cached) || size > distance) return;
+  const double* ahead = factor.values + node.values + (left > 0 ? distance : -distance);
+  for (long k = 0; k < size; k += line) __builtin_prefetch(ahead + k);
+}
+
 template <int Sides>
 void forward_sides(const SparseFactor factor, int s, int end, double* sides, double* room) {
   using Row = typename RowOf<Sides>::Type;
@@ -219,6 +234,7 @@ void forward_sides(const SparseFactor factor, int s, int end, double* sides, dou
     const Supernode& node = factor.nodes[s];
     s += node.run;
     if (node.width > 1) {
+      fetch_ahead(factor, node, factor.nodes[end - 1]);
       forward_panel<Sides>(factor, node, sides, room);
       continue;
     }
@@ -249,6 +265,7 @@ void backward_sides(const SparseFactor factor, int first, int s, double* sides, 
     const Supernode& node = factor.nodes[s - 1];
     s -= node.run;
     if (node.width > 1) {
+      fetch_ahead(factor, node, factor.nodes[first]);
       backward_panel<Sides>(factor, node, sides, room);
       continue;
     }
